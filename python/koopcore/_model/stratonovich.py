@@ -65,4 +65,8 @@ def _partial(expr: sp.Expr, place: int) -> sp.Expr:
             "Stratonovich noise cannot have a jump (sign or step) in its coefficient; "
             "smooth it with tanh, or write the equation in Ito's form"
         )
+    if expr.func is sp.tanh:
+        return 1 - expr**2
+    if expr.func in (sp.sinh, sp.cosh):
+        return Algebra().call("cosh" if expr.func is sp.sinh else "sinh", [argument])
     return expr.fdiff()

@@ -52,6 +52,9 @@ class Algebra:
         return self.sizes.of(expr).degree == 0
 
     def checked(self, expr: sp.Expr) -> sp.Expr:
+        # Combining roots can leave one product inside another, which no text reads back to.
+        while expr.is_Mul and any(factor.is_Mul for factor in expr.args):
+            expr = sp.Mul(*(part for factor in expr.args for part in sp.Mul.make_args(factor)))
         self.sizes.of(expr)
         return expr
 
@@ -68,15 +71,22 @@ class Algebra:
             return factors[0]
         if sum(map(_numeric_bits, factors)) > 2 * MAX_BITS:
             raise number_too_large()
-        return self.checked(sp.Mul(*factors))
+        return self.checked(_evaluated(sp.Mul, *factors))
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if base is sp.E or isinstance(base, sp.exp):
             return self._exp(self.multiply([base.as_base_exp()[1], exponent]))
         if not self.is_constant(exponent):
+            if self.is_constant(base) and _value(base) < 0:
+                raise ModelError(
+                    "a negative number to a varying power is not real; for (-1)^n write cos(pi*n)"
+                )
             if exponent.has(sp.log):
                 exponent = _round_awkward_logarithms(exponent)
-            return self.checked(sp.Pow(base, exponent))
+            if base.is_Rational and base.p == 1:
+                # The form that sympy gives (1/2)^x inside a product.
+                base, exponent = 1 / base, -exponent
+            return self.checked(_evaluated(sp.Pow, base, exponent))
         if self.is_constant(base):
             return self._constant_power(base, exponent)
         check_degree(int(abs(exponent if exponent.is_Rational else _value(exponent))))
@@ -88,9 +98,9 @@ class Algebra:
                 rest = [factor for factor in base.args if not self.is_constant(factor)]
                 if not exponent.is_Integer and _value(scale) < 0:
                     scale, rest = -scale, [sp.S.NegativeOne, *rest]
-                raised = self.checked(sp.Pow(sp.Mul(*rest), exponent))
+                raised = self.checked(_evaluated(sp.Pow, sp.Mul(*rest), exponent))
                 return self.multiply([self._constant_power(scale, exponent), raised])
-        return self.checked(sp.Pow(base, exponent))
+        return self.checked(_evaluated(sp.Pow, base, exponent))
 
     def _constant_power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if base.is_Rational and base.p and exponent.is_Integer:
@@ -125,7 +135,7 @@ class Algebra:
         argument = _round_awkward_logarithms(sp.Add(*rest))
         if self.is_constant(argument) and abs(_value(argument)) > _MAX_LOGARITHM:
             raise number_too_large()
-        return self.multiply([*factors, self.checked(sp.exp(argument))])
+        return self.multiply([*factors, self.checked(_evaluated(sp.exp, argument))])
 
     def call(self, name: str, arguments: Sequence[sp.Expr]) -> sp.Expr:
         """Apply the function whose usual spelling is `name`."""
@@ -147,10 +157,14 @@ class Algebra:
             return self.power(self.call(_RECIPROCALS[name], arguments), sp.S.NegativeOne)
         if constant:
             return self._constant_call(name, arguments)
-        # Symbols carry no assumptions, so sympy would turn abs(exp(x)) into exp(re(x)).
-        result = _CLASSES[name](*arguments, evaluate=name in _SMOOTH)
+        if name in _NOT_SMOOTH:
+            # Symbols carry no assumptions, so sympy would turn abs(exp(x)) into exp(re(x)).
+            return self.checked(_NOT_SMOOTH[name](*arguments, evaluate=False))
+        result = _SMOOTH[name](argument)
         if name == "tan" and result.has(sp.cot):
             return self.rebuild(result, lambda symbol: symbol)
+        if name in ("sinh", "cosh", "tanh"):
+            _mark_facts_unknown(result)
         return self.checked(result)
 
     def _constant_call(self, name: str, arguments: Sequence[sp.Expr]) -> sp.Expr:
@@ -218,6 +232,29 @@ class Algebra:
             base = self.power(self.call(name, arguments[1:]), sp.S.NegativeOne)
             return self.multiply([self.call(name, arguments[:1]), base])
         return self.call(name, arguments)
+
+
+def _evaluated(operation: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
+    """Simplifying a power, sympy may evaluate a min or max again and reject an argument."""
+    try:
+        return operation(*arguments)
+    except ValueError as error:
+        raise ModelError(f"the expression is not real: {shorten(str(error))}") from None
+
+
+def _mark_facts_unknown(expr: sp.Expr) -> None:
+    """Answer in advance sympy's questions on the sign and reality of a hyperbolic function.
+
+    To answer them itself it multiplies out the argument's real and imaginary parts, which runs
+    away at five levels of 1/tanh(1 + ...). "Unknown" is a safe answer to all but
+    whether the function commutes, which decides how products are ordered.
+    """
+    for factor in sp.Mul.make_args(expr):
+        if factor.func in (sp.sinh, sp.cosh, sp.tanh):
+            facts = factor._assumptions.copy()
+            for fact in factor._prop_handler.keys() - {"commutative"}:
+                facts.setdefault(fact, None)
+            factor._assumptions = facts
 
 
 def _real_atom(atom: sp.Basic) -> sp.Expr:

@@ -22,6 +22,7 @@ _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 # In order of preference. Mac Roman decodes every byte, so one of them always fits.
 _CODE_PAGES = ("cp1252", "cp1253", "mac-roman", "cp437")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")  # left in text captured from a terminal
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _SAMPLE_SIZE = 2000
 
@@ -57,8 +58,13 @@ def decode(data: bytes) -> str:
     text = _decode_marked(data)
     if text is None:
         text = _decode_wide(data) if b"\0" in data else _decode_narrow(data)
-    if text is None or _CONTROL.search(text):
-        raise ModelError("this is binary data, not text; save it as plain text in UTF-8")
+    text = _COLOUR_CODE.sub("", data.decode("latin-1") if text is None else text)
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise ModelError(
+            f"line {line} has the control character {control.group()!r}, so this is binary or "
+            "damaged data; save it as plain text in UTF-8"
+        )
     if text.startswith("{\\rtf"):
         raise ModelError("this is rich text (RTF); save it as plain text in UTF-8")
     # DOS tools end a file with Ctrl-Z.

@@ -62,10 +62,13 @@ class Parser(Cursor):
         self._depth = 0
         #: What the innermost bracket belongs to: a function's name, "|" or None.
         self._within: str | None = None
+        #: What is being read, if it may have no differentials.
+        self._plain_subject: str | None = None
 
     def expression(self, what: str) -> sp.Expr:
         """Read all the tokens, as `what`, which has no differentials."""
-        return self._plain(self._whole(), what)
+        self._plain_subject = what
+        return self._whole()
 
     def form(self) -> Form:
         """Read all the tokens, as the right side of an equation."""
@@ -298,7 +301,8 @@ class Parser(Cursor):
             self._skip_time_argument()
             self._refuse_call(token, is_variable=True)
         differential = Differential(token.text, stratonovich)
-        return Form({differential: sp.S.One}, {differential: token})
+        form = Form({differential: sp.S.One}, {differential: token})
+        return self._plain(form, self._plain_subject) if self._plain_subject else form
 
     def _name(self) -> sp.Expr | Form:
         token = self.take()
