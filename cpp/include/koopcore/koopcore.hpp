@@ -1,0 +1,9 @@
+// The whole C++ interface.
+#pragma once
+
+#include "koopcore/closure.hpp"
+#include "koopcore/controls.hpp"
+#include "koopcore/query.hpp"
+#include "koopcore/resolvent.hpp"
+#include "koopcore/series.hpp"
+#include "koopcore/table.hpp"

@@ -1,0 +1,122 @@
+// koopcore._core: converts arguments, releases the GIL and calls the library.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <tuple>
+
+#include "koopcore/koopcore.hpp"
+
+namespace py = pybind11;
+using namespace koopcore;
+using py::literals::operator""_a;
+
+namespace {
+
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+// Threads, bytes, seconds, and a function to call now and then (or None).
+using Limits = std::tuple<int, std::size_t, double, py::object>;
+
+// Runs job(controls) without the GIL. That is safe because the job reads only C++ objects that
+// Python cannot change, and the poll takes the GIL back.
+template <class Job>
+auto released(const Limits& limits, Job job) {
+  Controls controls;
+  controls.threads = std::get<0>(limits);
+  controls.memory_bytes = std::get<1>(limits);
+  controls.seconds = std::get<2>(limits);
+  controls.poll = [&tick = std::get<3>(limits)] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!tick.is_none()) tick();
+  };
+  const py::gil_scoped_release no_gil;
+  return job(controls);
+}
+
+template <class T>
+py::array_t<T> to_array(const std::vector<T>& values, std::vector<std::size_t> shape) {
+  py::array_t<T> array(std::move(shape));
+  std::copy(values.begin(), values.end(), array.mutable_data());
+  return array;
+}
+
+Table make_table(std::uint32_t variables,
+                 const std::vector<std::tuple<double, Monomial, Monomial>>& rows) {
+  std::vector<Term> terms;
+  terms.reserve(rows.size());
+  for (const auto& [coefficient, power, derivative] : rows) {
+    terms.push_back({coefficient, power, derivative});
+  }
+  return {variables, terms};
+}
+
+Query make_query(std::vector<Polynomial> sources, std::vector<Polynomial> targets,
+                 const std::optional<Array>& starts) {
+  Query query{std::move(sources), std::move(targets), {}};
+  if (starts) {
+    query.starts.count = starts->shape(0);
+    query.starts.orders = starts->ndim() == 3 ? starts->shape(2) : 0;
+    query.starts.values.assign(starts->data(), starts->data() + starts->size());
+  }
+  return query;
+}
+
+py::tuple series(const Table& table, const Query& query, const std::vector<double>& times,
+                 double rtol, double atol, double max_work, const Limits& limits) {
+  const Estimate estimate = released(limits, [&](const Controls& controls) {
+    return solve_series(table, query, times, {rtol, atol, max_work}, controls);
+  });
+  const std::vector<std::size_t> shape{times.size(), query.sources.size(), query.columns()};
+  return py::make_tuple(to_array(estimate.values, shape), to_array(estimate.errors, shape),
+                        static_cast<int>(estimate.outcome), estimate.statistics.budget,
+                        estimate.statistics.states);
+}
+
+py::tuple resolvent(const Table& table, const Query& query, double time,
+                    const std::vector<int>& factors, const Limits& limits) {
+  const ResolventProducts products = released(limits, [&](const Controls& controls) {
+    return resolvent_products(table, query, time, factors, controls);
+  });
+  return py::make_tuple(products.values, products.out_of_reach, products.states);
+}
+
+py::object closure(const Table& table, const Query& query, std::size_t max_states,
+                   const Limits& limits) {
+  const std::optional<ClosedSystem> system = released(limits, [&](const Controls& controls) {
+    return closed_system(table, query, max_states, controls);
+  });
+  if (!system) return py::none();
+  const std::vector<std::size_t> shape{system->rates.size()};
+  return py::make_tuple(system->states, to_array(system->from, shape), to_array(system->to, shape),
+                        to_array(system->rates, shape));
+}
+
+void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
+  const auto raise = [](const char* name, const char* message) {
+    py::set_error(py::module_::import("koopcore._errors").attr(name), message);
+  };
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (const LimitError& error) {
+    raise("LimitError", error.what());
+  } catch (const std::bad_alloc&) {
+    raise("LimitError", "the job needs more memory than the system will give");
+  } catch (const std::invalid_argument& error) {
+    raise("ModelError", error.what());
+  }
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  py::register_local_exception_translator(translate);
+  module.attr("MAX_EXPONENT") = kMaxExponent;
+  py::class_<Table>(module, "Table").def(py::init(&make_table), "variables"_a, "terms"_a);
+  py::class_<Query>(module, "Query")
+      .def(py::init(&make_query), "sources"_a, "targets"_a, "starts"_a = py::none());
+  module.def("series", &series);
+  module.def("resolvent", &resolvent);
+  module.def("closure", &closure);
+  module.def("default_threads", &default_threads);
+}

@@ -1,0 +1,227 @@
+#include "graph.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace koopcore::detail {
+namespace {
+
+constexpr Index kStatesPerTask = 2048;
+
+// The exact distance to the nearest target, for the states on a path within the budget.
+std::vector<int> distances(const Discovery& discovery, const Query& query, int budget,
+                           std::vector<Index>& live) {
+  const StateStore& states = discovery.states();
+  std::vector<int> distance(states.size(), kNever);
+  const auto reach = [&](Index state, int jumps) {
+    if (distance[state] != kNever || discovery.depth(state) + jumps > budget) return;
+    distance[state] = jumps;
+    live.push_back(state);
+  };
+  if (query.targets.empty()) {
+    for (Index state = 0; state < states.size(); ++state) reach(state, 0);
+    return distance;
+  }
+  for (const Polynomial& target : query.targets) {
+    for (const auto& [monomial, weight] : target) {
+      if (const Index state = states.find(key_of(monomial)); state != kNone) reach(state, 0);
+    }
+  }
+  for (std::size_t next = 0; next < live.size(); ++next) {
+    const int jumps = distance[live[next]] + 1;
+    discovery.for_each_parent(live[next], [&](Index parent) { reach(parent, jumps); });
+  }
+  return distance;
+}
+
+// A stable counting sort by small non-negative keys.
+template <class KeyOf>
+void sort_by(std::vector<Index>& items, KeyOf key) {
+  int largest = 0;
+  for (const Index item : items) largest = std::max(largest, key(item));
+  std::vector<Index> place(largest + 2, 0);
+  for (const Index item : items) ++place[key(item) + 1];
+  std::partial_sum(place.begin(), place.end(), place.begin());
+  std::vector<Index> sorted(items.size());
+  for (const Index item : items) sorted[place[key(item)]++] = item;
+  items = std::move(sorted);
+}
+
+// Lists and orders the states. Returns the rank in the graph of each stored state, or kNone.
+std::vector<Index> rank_states(const Discovery& discovery, const Query& query, int budget,
+                               Graph& graph) {
+  const std::vector<int> distance = distances(discovery, query, budget, graph.stored);
+  const auto level = [&](Index state) { return discovery.depth(state) + distance[state]; };
+  sort_by(graph.stored, [&](Index state) { return discovery.depth(state); });
+  sort_by(graph.stored, level);
+  std::vector<Index> rank(distance.size(), kNone);
+  graph.depth.reserve(graph.size());
+  for (Index i = 0; i < graph.size(); ++i) {
+    const Index state = graph.stored[i];
+    rank[state] = i;
+    graph.depth.push_back(discovery.depth(state));
+    if (graph.levels.empty() || graph.levels.back().budget != level(state)) {
+      graph.levels.push_back({level(state), 0});
+    }
+    graph.levels.back().end = i + 1;
+  }
+  return rank;
+}
+
+// The jumps out of one task's states. Also fills in their diagonal.
+SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank, Index begin,
+                      Index end, Graph& graph) {
+  const StateStore& states = discovery.states();
+  Walker walker(discovery.moves());
+  SparseRows rows;
+  rows.first.reserve(end - begin + 1);
+  rows.index.reserve(std::size_t{6} * (end - begin));
+  rows.weight.reserve(rows.index.capacity());
+  for (Index i = begin; i < end; ++i) {
+    const Key key = states.key(graph.stored[i]);
+    double diagonal = 0;
+    walker.walk(states.factors(graph.stored[i]), [&](const Move& move, double rate) {
+      if (move.change.empty()) {
+        diagonal += rate;
+        return;
+      }
+      const Index child = states.find(key + move.key);
+      if (child != kNone && rank[child] != kNone) rows.push(rank[child], rate);
+    });
+    graph.diagonal[i] = diagonal;
+    rows.end_row();
+  }
+  return rows;
+}
+
+void add_arrivals(const Discovery& discovery, const std::vector<Index>& rank, Runtime& runtime,
+                  Graph& graph) {
+  graph.diagonal.resize(graph.size());
+  std::vector<SparseRows> parts((graph.size() + kStatesPerTask - 1) / kStatesPerTask);
+  runtime.run(parts.size(), true, [&](std::size_t part, int /*thread*/) {
+    runtime.check();
+    const Index begin = static_cast<Index>(part) * kStatesPerTask;
+    const Index end = std::min(begin + kStatesPerTask, graph.size());
+    parts[part] = departures(discovery, rank, begin, end, graph);
+  });
+  std::size_t edges = 0;
+  std::size_t bytes = discovery.bytes() + graph.bytes() + bytes_of(rank);
+  for (const SparseRows& part : parts) {
+    edges += part.index.size();
+    bytes += part.bytes();
+  }
+  runtime.require(bytes + (edges * (sizeof(Index) + sizeof(double))));
+  if (edges >= kNone) throw LimitError("the graph has more than 2^32 edges");
+
+  // first[i + 1] is the cursor of row i while it fills, and ends as the start of row i + 1.
+  SparseRows& arrivals = graph.arrivals;
+  arrivals.first.assign(graph.size() + 2, 0);
+  for (const SparseRows& part : parts) {
+    for (const Index to : part.index) ++arrivals.first[to + 2];
+  }
+  std::partial_sum(arrivals.first.begin(), arrivals.first.end(), arrivals.first.begin());
+  arrivals.index.resize(edges);
+  arrivals.weight.resize(edges);
+  Index from = 0;
+  for (const SparseRows& part : parts) {
+    runtime.check();
+    for (std::size_t row = 0; row < part.rows(); ++row, ++from) {
+      for (Index edge = part.first[row]; edge < part.first[row + 1]; ++edge) {
+        const Index place = arrivals.first[part.index[edge] + 1]++;
+        arrivals.index[place] = from;
+        arrivals.weight[place] = part.weight[edge];
+      }
+    }
+  }
+  arrivals.first.pop_back();
+}
+
+SparseRows locate(const std::vector<Polynomial>& polynomials, const StateStore& states,
+                  const std::vector<Index>& rank) {
+  SparseRows rows;
+  for (const Polynomial& polynomial : polynomials) {
+    for (const auto& [monomial, weight] : polynomial) {
+      const Index state = states.find(key_of(monomial));
+      if (state != kNone && rank[state] != kNone) rows.push(rank[state], weight);
+    }
+    rows.end_row();
+  }
+  return rows;
+}
+
+double moment(const Starts& starts, std::size_t component, int order) {
+  if (starts.orders == 0) {
+    double power = 1;
+    for (int k = 0; k < order; ++k) power *= starts.values[component];
+    return power;
+  }
+  const auto place = static_cast<std::size_t>(order - 1);
+  return place < starts.orders ? starts.values[(component * starts.orders) + place] : NAN;
+}
+
+SparseRows moments(const Discovery& discovery, const Starts& starts, const Graph& graph,
+                   Runtime& runtime) {
+  const std::size_t entries = starts.count * graph.size();
+  runtime.require(discovery.bytes() + graph.bytes() + (entries * (sizeof(Index) + sizeof(double))));
+  SparseRows rows;
+  rows.index.reserve(entries);
+  rows.weight.reserve(entries);
+  for (std::size_t start = 0; start < starts.count; ++start) {
+    runtime.check();
+    const std::size_t first_component = start * discovery.moves().variables;
+    for (Index i = 0; i < graph.size(); ++i) {
+      double product = 1;
+      for (const Factor factor : discovery.states().factors(graph.stored[i])) {
+        product *= moment(starts, first_component + factor.variable(), factor.exponent());
+      }
+      if (product != 0) rows.push(i, product);
+    }
+    rows.end_row();
+  }
+  return rows;
+}
+
+}  // namespace
+
+std::size_t Graph::bytes() const {
+  return bytes_of(stored) + bytes_of(depth) + bytes_of(diagonal) + arrivals.bytes() +
+         sources.bytes() + columns.bytes();
+}
+
+std::vector<bool> Graph::columns_reached(std::size_t source) const {
+  std::vector<char> reached(size(), 0);
+  for (Index k = sources.first[source]; k < sources.first[source + 1]; ++k) {
+    reached[sources.index[k]] = 1;
+  }
+  const auto any_reached = [&](const SparseRows& rows, std::size_t row) {
+    return std::any_of(rows.index.begin() + rows.first[row], rows.index.begin() + rows.first[row + 1],
+                       [&](Index state) { return reached[state] != 0; });
+  };
+  for (bool grew = true; grew;) {
+    grew = false;
+    for (Index state = 0; state < size(); ++state) {
+      if (reached[state] != 0 || !any_reached(arrivals, state)) continue;
+      reached[state] = 1;
+      grew = true;
+    }
+  }
+  std::vector<bool> result(columns.rows());
+  for (std::size_t column = 0; column < result.size(); ++column) {
+    result[column] = any_reached(columns, column);
+  }
+  return result;
+}
+
+Graph compile(const Discovery& discovery, const Query& query, Runtime& runtime) {
+  Graph graph;
+  const int budget = discovery.exhausted() ? kNever : discovery.budget();
+  const std::vector<Index> rank = rank_states(discovery, query, budget, graph);
+  add_arrivals(discovery, rank, runtime, graph);
+  graph.sources = locate(query.sources, discovery.states(), rank);
+  graph.columns = query.targets.empty() ? moments(discovery, query.starts, graph, runtime)
+                                        : locate(query.targets, discovery.states(), rank);
+  return graph;
+}
+
+}  // namespace koopcore::detail

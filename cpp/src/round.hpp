@@ -1,0 +1,37 @@
+// One round of refinement: every source on every rung of one graph, converged in time.
+#pragma once
+
+#include <vector>
+
+#include "koopcore/series.hpp"
+#include "ladder.hpp"
+#include "taylor.hpp"
+
+namespace koopcore::detail {
+
+class OutOfWork : public LimitError {
+ public:
+  OutOfWork() : LimitError("the job ran past its limit on work") {}
+};
+
+struct Entry {
+  RungValues values;
+  double time_error;  // on the top rung, as is the next
+  double rounding;
+};
+
+// What the rounds of one call have in common.
+struct Course {
+  const std::vector<double>& times;
+  const Accuracy& accuracy;
+  Runtime& runtime;
+  double work = 0;
+  double bytes_swept = 0;
+  std::size_t steps = 0;  // as many as the last round needed
+};
+
+// Entries are [time][source][column]. `held` is the memory already in use.
+std::vector<Entry> run_round(const Graph& graph, const Ladder& ladder, std::size_t held,
+                             Course& course);
+
+}  // namespace koopcore::detail
