@@ -34,6 +34,7 @@ HALF = sp.Rational(1, 2)
         ("tanh(x) sinh(y) - sinh(y) tanh(x) + cosh(x)", sp.cosh(x)),
         ("tan(x + pi/2)", -sp.cos(x) / sp.sin(x)),
         ("exp(2 log(x))", x**2),
+        ("sqrt(4 exp(x))", 2 * sp.exp(x / 2)),
         ("sqrt(-4x)", 2 * sp.sqrt(-x)),
         ("cbrt(-8) + cbrt(x)", x ** sp.Rational(1, 3) - 2),
         ("x|x| - ||y| - 1|", x * sp.Abs(x) - sp.Abs(sp.Abs(y) - 1, evaluate=False)),

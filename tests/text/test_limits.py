@@ -1,3 +1,5 @@
+import math
+
 import pytest
 import sympy as sp
 from koopcore._errors import LimitError
@@ -59,6 +61,14 @@ def test_nested_hyperbolic_functions_are_not_multiplied_out():
     expr = parse_expression("1/tanh(1 + " * 8 + "x" + ")" * 8, NAMES)
     assert len(expr.atoms(sp.tanh)) == 8
     assert expr.is_commutative
+
+
+def test_nested_constant_is_rounded():
+    expected = 1.0
+    for _ in range(30):
+        expected = math.cos(expected)
+    value = parse_expression("cos(" * 30 + "1" + ")" * 30, NAMES)
+    assert float(value) == pytest.approx(expected, rel=1e-14)
 
 
 def test_chain_of_parameters_longer_than_the_stack():

@@ -39,6 +39,7 @@ FUNCTION_NAMES = {function: name for name, function in _CLASSES.items()} | {
 }
 
 _ROUNDED_DIGITS = 50
+_MAX_EXACT_DEPTH = 5
 _MAX_LOGARITHM = MAX_DIGITS * math.log(10)
 
 
@@ -55,7 +56,10 @@ class Algebra:
         # Combining roots can leave one product inside another, which no text reads back to.
         while expr.is_Mul and any(factor.is_Mul for factor in expr.args):
             expr = sp.Mul(*(part for factor in expr.args for part in sp.Mul.make_args(factor)))
-        self.sizes.of(expr)
+        size = self.sizes.of(expr)
+        # The time that sympy takes to evaluate a constant can double with each level.
+        if size.degree == 0 and size.depth > _MAX_EXACT_DEPTH:
+            return _rounded(expr)
         return expr
 
     def add(self, terms: Sequence[sp.Expr]) -> sp.Expr:
@@ -98,7 +102,7 @@ class Algebra:
                 rest = [factor for factor in base.args if not self.is_constant(factor)]
                 if not exponent.is_Integer and _value(scale) < 0:
                     scale, rest = -scale, [sp.S.NegativeOne, *rest]
-                raised = self.checked(_evaluated(sp.Pow, sp.Mul(*rest), exponent))
+                raised = self.power(sp.Mul(*rest), exponent)
                 return self.multiply([self._constant_power(scale, exponent), raised])
         return self.checked(_evaluated(sp.Pow, base, exponent))
 
