@@ -156,7 +156,7 @@ double moment(const Starts& starts, std::size_t component, int order) {
     for (int k = 0; k < order; ++k) power *= starts.values[component];
     return power;
   }
-  const auto place = static_cast<std::size_t>(order - 1);
+  const auto place = static_cast<std::size_t>(order);
   return place < starts.orders ? starts.values[(component * starts.orders) + place] : NAN;
 }
 
@@ -170,10 +170,20 @@ SparseRows moments(const Discovery& discovery, const Starts& starts, const Graph
   for (std::size_t start = 0; start < starts.count; ++start) {
     runtime.check();
     const std::size_t first_component = start * discovery.moves().variables;
+    std::vector<Index> weighted;  // variables that count even where a state lacks them
+    for (Index variable = 0; variable < discovery.moves().variables; ++variable) {
+      if (moment(starts, first_component + variable, 0) != 1) weighted.push_back(variable);
+    }
     for (Index i = 0; i < graph.size(); ++i) {
+      const Span<Factor> state = discovery.states().factors(graph.stored[i]);
       double product = 1;
-      for (const Factor factor : discovery.states().factors(graph.stored[i])) {
+      for (const Factor factor : state) {
         product *= moment(starts, first_component + factor.variable(), factor.exponent());
+      }
+      for (const Index variable : weighted) {
+        const auto holds = [variable](Factor factor) { return factor.variable() == variable; };
+        if (std::any_of(state.begin(), state.end(), holds)) continue;
+        product *= moment(starts, first_component + variable, 0);
       }
       if (product != 0) rows.push(i, product);
     }

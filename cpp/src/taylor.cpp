@@ -82,7 +82,7 @@ void Taylor::project(const double* in, int term) {
 void Taylor::read(std::size_t time, std::size_t step, double fraction, int order) {
   const int last_terms = step == 0 ? 6 : 2;
   const double count = static_cast<double>(step) + std::pow(fraction, order + 1);
-  const double growth = kEpsilon * (2 + std::sqrt(static_cast<double>(step)));
+  const double growth = kEpsilon * (4 + std::sqrt(static_cast<double>(step)));
   for (std::size_t first = 0; first < row_size_; first += kernels_.lanes) {
     for (std::size_t slot = 0; slot < lanes_.size(); ++slot) {
       const double* terms = &terms_[first + slot];

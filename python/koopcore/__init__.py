@@ -1,11 +1,56 @@
 """Koopman matrix elements and statistics of stochastic differential equations."""
 
-from koopcore._errors import (
-    ConvergenceError,
-    KoopcoreError,
-    KoopcoreWarning,
-    LimitError,
-    ModelError,
-)
+from __future__ import annotations
 
-__all__ = ["ConvergenceError", "KoopcoreError", "KoopcoreWarning", "LimitError", "ModelError"]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import ConvergenceError, KoopcoreError, KoopcoreWarning, LimitError, ModelError
+
+if TYPE_CHECKING:
+    from . import models
+    from ._matrix import KoopmanMatrix
+    from ._methods.resolvent import Resolvent
+    from ._result import Result
+    from ._sde import SDE
+    from ._solve import element, expectation, matrix
+
+# sympy takes long to import, so each name is loaded when it is first used.
+_HOMES = {
+    "SDE": "_sde",
+    "KoopmanMatrix": "_matrix",
+    "Resolvent": "_methods.resolvent",
+    "Result": "_result",
+    "element": "_solve",
+    "expectation": "_solve",
+    "matrix": "_solve",
+}
+
+__all__ = [
+    "SDE",
+    "ConvergenceError",
+    "KoopcoreError",
+    "KoopcoreWarning",
+    "KoopmanMatrix",
+    "LimitError",
+    "ModelError",
+    "Resolvent",
+    "Result",
+    "element",
+    "expectation",
+    "matrix",
+    "models",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module(f"{__name__}.models")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'koopcore' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

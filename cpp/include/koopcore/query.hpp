@@ -12,7 +12,7 @@ namespace koopcore {
 struct Starts {
   std::size_t count = 0;
   // With orders == 0, values[start][variable] are points. Otherwise
-  // values[start][variable][k] is the moment of order k + 1.
+  // values[start][variable][k] is the moment of order k, of a measure that may be signed.
   std::size_t orders = 0;
   std::vector<double> values;
 };

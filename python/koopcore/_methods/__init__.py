@@ -1,0 +1,1 @@
+"""The methods. Each is one module, and `base.Method` is what they share."""

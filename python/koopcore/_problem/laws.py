@@ -1,0 +1,180 @@
+"""Random starting points: independent distributions, as quadrature rules and as moments."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import ModelError
+from .arguments import number
+
+# Past this many standard deviations a normal tail underflows.
+_FARTHEST = 37
+_STEPS_PER_DEVIATION = 64
+_MOST_ATOMS = 100_000
+_NEGLIGIBLE = 1e-13
+
+
+class Law(Protocol):
+    """One variable's start. A law may carry several weight functions, one for each row of weights."""
+
+    @property
+    def centre(self) -> float: ...
+
+    @property
+    def is_random(self) -> bool: ...
+
+    def moments(self, orders: int) -> tuple[Floats, Floats]:
+        """[weight function][order from 0] about `centre`, twice: the gap between them is their
+        error. NaN for one that does not exist."""
+
+    def rule(self, count: int) -> tuple[Floats, Floats]:
+        """About `count` nodes, and weights [weight function][node]."""
+
+
+class Fixed:
+    is_random = False
+
+    def __init__(self, value: float) -> None:
+        self.centre = value
+
+    def moments(self, orders: int) -> tuple[Floats, Floats]:
+        return np.eye(1, orders), np.eye(1, orders)
+
+    def rule(self, count: int) -> tuple[Floats, Floats]:
+        return np.array([self.centre]), np.ones((1, 1))
+
+
+class Distribution:
+    """A frozen scipy.stats distribution.
+
+    SciPy integrates most higher moments to 1e-8 or so and does not say when one is infinite. So
+    they are integrated here, over normal scores, where the trapezoid rule converges quickly.
+    """
+
+    is_random = True
+
+    def __init__(self, frozen: Any, name: str) -> None:
+        self._frozen = frozen
+        self._is_discrete = hasattr(frozen, "pmf")
+        try:
+            median = np.asarray(frozen.ppf(0.5), dtype=float)
+        except TypeError:
+            median = np.array(np.nan)
+        if median.ndim or not np.isfinite(median):
+            raise ModelError(
+                f"x0: the distribution of {name} needs valid scalar parameters, "
+                "as in scipy.stats.norm(0, 1)"
+            )
+        self.centre = float(f"{median:.15g}")
+
+    def _quantiles(self, scores: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        tail = ndtr(-np.abs(scores))
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            lower, upper = self._frozen.ppf(tail[scores < 0]), self._frozen.isf(tail[scores >= 0])
+        return np.concatenate([lower, upper])
+
+    @cached_property
+    def _fine_rule(self) -> tuple[Floats, Floats]:
+        if self._is_discrete:
+            return self._atoms()
+        reach = _FARTHEST * _STEPS_PER_DEVIATION
+        scores = np.arange(-reach, reach + 1) / _STEPS_PER_DEVIATION
+        weights = np.exp(-(scores**2) / 2) / (math.sqrt(2 * math.pi) * _STEPS_PER_DEVIATION)
+        nodes = self._quantiles(scores)
+        usable = np.isfinite(nodes)
+        return nodes[usable], weights[usable]
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        """With a weightless atom at each bounded end, where `moments` looks for a cut-off tail."""
+        low, high = self._frozen.support()
+        if hasattr(getattr(self._frozen, "dist", self._frozen), "xk"):
+            listed = getattr(self._frozen, "dist", self._frozen).xk
+            nodes = np.concatenate([[low - 1], listed + (low - listed[0]), [high + 1]])
+        else:
+            first = max(low - 1, self.centre - _MOST_ATOMS)
+            nodes = np.arange(first, min(high + 1, self.centre + _MOST_ATOMS) + 1)
+        with np.errstate(all="ignore"):
+            return nodes.astype(float), self._frozen.pmf(nodes)
+
+    def moments(self, orders: int) -> tuple[Floats, Floats]:
+        nodes, terms = self._fine_rule
+        fine, coarse = np.full((2, 1, orders), np.nan)
+        with np.errstate(all="ignore"):
+            for order in range(orders):
+                size = np.abs(terms).sum()
+                ends = (abs(terms[0]) + abs(terms[-1])) * len(terms)
+                if not (np.isfinite(size) and ends <= 1e-6 * size):
+                    break
+                fine[0, order] = terms.sum()
+                gap = 0.0 if self._is_discrete else abs(2 * terms[::2].sum() - fine[0, order])
+                coarse[0, order] = fine[0, order] + gap + ends + (order + 1) * 2e-15 * size
+                terms = terms * (nodes - self.centre)
+        fine[0, 0] = coarse[0, 0] = 1.0
+        return fine, coarse
+
+    def rule(self, count: int) -> tuple[Floats, Floats]:
+        if self._is_discrete:
+            nodes, weights = self._fine_rule
+            kept = weights > _NEGLIGIBLE ** (count / 12)
+            return nodes[kept], weights[None, kept]
+        scores, weights = np.polynomial.hermite_e.hermegauss(count)
+        return self._quantiles(scores), weights[None] / math.sqrt(2 * math.pi)
+
+
+def is_distribution(value: Any) -> bool:
+    return hasattr(value, "ppf") and hasattr(value, "isf")
+
+
+def to_law(value: Any, name: str) -> Law:
+    if is_distribution(value):
+        return Distribution(value, name)
+    if hasattr(value, "rvs") or hasattr(value, "icdf"):
+        raise ModelError(
+            f"x0: {name} takes a frozen one-dimensional distribution, such as scipy.stats.norm(0, 1)"
+        )
+    return Fixed(number(value, f"x0[{name!r}], beside a distribution,"))
+
+
+class Laws:
+    """Columns that each average over independent laws, with one weight function of each."""
+
+    def __init__(self, laws: Sequence[Law], choices: Sequence[Sequence[int]] | None = None) -> None:
+        self.laws = tuple(laws)
+        #: [column][variable]
+        self.choices = np.zeros((1, len(laws)), int) if choices is None else np.array(choices)
+        self.centre = tuple(law.centre for law in laws)
+
+    def __len__(self) -> int:
+        return len(self.choices)
+
+    def moments(self, orders: int) -> Floats:
+        """[column][variable][order]: every column, and then every column with its error put in."""
+        pairs = [law.moments(orders) for law in self.laws]
+        return np.concatenate(
+            [
+                np.stack([pair[k][self.choices[:, i]] for i, pair in enumerate(pairs)], axis=1)
+                for k in range(2)
+            ]
+        )
+
+    def rule(self, count: int) -> tuple[Floats, Floats]:
+        """Points [point][variable] and weights [column][point] of a tensor-product rule."""
+        points = np.array([self.centre])
+        weights = np.ones((len(self), 1))
+        for i, law in enumerate(self.laws):
+            if law.is_random:
+                nodes, own = law.rule(count)
+                points = np.repeat(points, len(nodes), axis=0)
+                points[:, i] = np.tile(nodes, weights.shape[1])
+                weights = (weights[:, :, None] * own[self.choices[:, i], None]).reshape(len(self), -1)
+        return points, weights

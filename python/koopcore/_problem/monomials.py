@@ -1,0 +1,96 @@
+"""Monomials as callers name them, and dictionaries of them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .. import _core
+from .._errors import LimitError, ModelError
+from .._model.polynomial import Monomial
+from .._model.values import to_expression
+from .._text.tokens import shorten
+from .arguments import whole
+
+MAX_DICTIONARY = 20_000
+
+
+class Naming:
+    """Translates between monomials and their names, for one list of variables."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = tuple(names)
+        self._index = {name: i for i, name in enumerate(names)}
+        self._symbols = {name: sp.Symbol(name) for name in names}
+
+    def read(self, given: Any, what: str) -> Monomial:
+        """From text, a sympy product, or one exponent for each variable."""
+        if isinstance(given, (str, sp.Expr, numbers.Number)):
+            return self._from_expression(to_expression(given, self._symbols, what), given, what)
+        if not isinstance(given, (Sequence, np.ndarray)) or getattr(given, "ndim", 1) != 1:
+            raise ModelError(f"{what} must be a monomial such as 'x^2', or a tuple of exponents")
+        if len(given) != len(self.names):
+            raise ModelError(
+                f"{what} needs an exponent for each of the {len(self.names)} variables "
+                f"({shorten(', '.join(self.names))}), but has {len(given)}"
+            )
+        name = f"an exponent of {what}"
+        exponents = (whole(it, name, 0, _core.MAX_EXPONENT) for it in given)
+        return tuple((i, exponent) for i, exponent in enumerate(exponents) if exponent)
+
+    def _from_expression(self, expr: sp.Expr, given: Any, what: str) -> Monomial:
+        factors = [] if expr == 1 else [it.as_base_exp() for it in sp.Mul.make_args(expr)]
+        if not all(str(b) in self._index and n.is_Integer and n > 0 for b, n in factors):
+            raise ModelError(
+                f"{what}: '{shorten(str(given))}' is not a monomial in the variables. Write one "
+                f"such as '{self.names[0]}^2' or '1', or a tuple of exponents; for any other "
+                "function use expectation()"
+            )
+        return tuple(sorted((self._index[base.name], int(n)) for base, n in factors))
+
+    def label(self, monomial: Monomial) -> str:
+        return "*".join(self.names[i] + (f"^{n}" if n > 1 else "") for i, n in monomial) or "1"
+
+    def dictionary(self, degree: Any, entries: Iterable[Any] | None) -> tuple[Monomial, ...]:
+        if (degree is None) == (entries is None):
+            raise ModelError("give either degree= or dictionary=")
+        if entries is None:
+            return up_to_degree(len(self.names), whole(degree, "degree", 0, _core.MAX_EXPONENT))
+        if isinstance(entries, (str, Mapping, set)) or not isinstance(entries, Iterable):
+            raise ModelError("dictionary must be a list of monomials, such as ['1', 'x', 'x^2']")
+        listed = list(itertools.islice(entries, MAX_DICTIONARY + 1))
+        if not listed:
+            raise ModelError("the dictionary is empty")
+        _check_size(len(listed), "the dictionary")
+        monomials = tuple(self.read(entry, "dictionary") for entry in listed)
+        [(commonest, count)] = Counter(monomials).most_common(1)
+        if count > 1:
+            raise ModelError(f"the dictionary holds {self.label(commonest)} twice")
+        return monomials
+
+
+def up_to_degree(variables: int, degree: int) -> tuple[Monomial, ...]:
+    """In the order 1, x, y, x^2, x y, y^2, ..."""
+    _check_size(math.comb(variables + degree, degree), f"degree {degree} in {variables} variables")
+    return tuple(
+        tuple(Counter(choice).items())
+        for order in range(degree + 1)
+        for choice in itertools.combinations_with_replacement(range(variables), order)
+    )
+
+
+def _check_size(count: int, what: str) -> None:
+    if count > MAX_DICTIONARY:
+        size = f"{count:,}" if count < 10**15 else f"about 10^{math.log10(count):.0f}"
+        memory = f" ({16 * count**2 / 1e9:,.0f} GB with its errors)" if count < 10**8 else ""
+        raise LimitError(
+            f"{what} gives a matrix of {size} rows{memory}, past the limit of "
+            f"{MAX_DICTIONARY:,}. Pass a smaller dictionary=, or ask for single elements"
+        )
