@@ -63,14 +63,14 @@ void paper() {
 
 void sweep() {
   const Table table(4, models::oscillator_ring(2));
-  const std::vector<int> factors = from_to(9, 40);
+  const std::vector<int> factors = from_to(49, 64);
   std::size_t states = 0;
   const auto seconds = [&](Simd simd, int threads) {
     Controls controls;
     controls.simd = simd;
     controls.threads = threads;
     double best = INFINITY;
-    for (int run = 0; run < 5; ++run) {
+    for (int run = 0; run < 3; ++run) {
       const ResolventProducts products =
           resolvent_products(table, models::second_moment(), 0.5, factors, controls);
       best = std::min(best, products.sweep_seconds);
@@ -79,7 +79,7 @@ void sweep() {
     return best;
   };
   const double scalar = seconds(Simd::scalar, 1);
-  std::printf("resolvent sweeps, ring of 2, M = 9..40, %zu states\n", states);
+  std::printf("resolvent sweeps, ring of 2, M = 49..64, %zu states\n", states);
   std::printf("  %-22s %8.1f ms\n", "scalar", 1e3 * scalar);
   double widest = 0;
   for (const auto& [simd, name] : {std::pair{Simd::baseline, "baseline vectors"},

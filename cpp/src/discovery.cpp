@@ -11,6 +11,8 @@ constexpr std::size_t kStatesBetweenChecks = 4096;
 
 Discovery::Discovery(const Moves& moves, const Query& query, Runtime& runtime)
     : moves_(moves), runtime_(runtime), bound_(moves, query.targets), walker_(moves), open_(1) {
+  nodes_.reserve(512);
+  links_.reserve(2048);
   for (const Polynomial& source : query.sources) {
     for (const auto& [monomial, coefficient] : source) {
       parent_.clear();
@@ -55,7 +57,7 @@ void Discovery::grow(int budget) {
   std::size_t expanded = 0;
   for (std::size_t depth = 0; depth < open_.size(); ++depth) {
     if (open_[depth].empty()) continue;
-    if (depth + 1 == open_.size()) open_.emplace_back();
+    if (depth + 1 == open_.size()) open_.emplace_back().reserve(32);
     std::vector<Open>& layer = open_[depth];
     std::size_t kept = 0;
     for (Open open : layer) {

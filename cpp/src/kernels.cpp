@@ -53,14 +53,16 @@ struct Lanes {
 
   static KOOPCORE_INLINE void run(const ResolventFactor factor, Index begin, Index end) {
     const Rows arrivals(factor.graph->arrivals);
+    const double* diagonal = factor.graph->diagonal.data();
     for (Index state = begin; state < end; ++state) {
       V sum[N] = {};
       arrivals.gather(state, factor.in, sum);
       KOOPCORE_UNROLL
       for (std::size_t n = 0; n < N; ++n) {
-        const V stay = of(factor.stay, state)[n];
-        of(factor.out, state)[n] =
-            stay * (of(factor.in, state)[n] + (of(factor.step, 0)[n] * stay * sum[n]));
+        // Dividing is cheaper than reading a stored quotient from memory.
+        const V step = of(factor.step, 0)[n];
+        const V stay = 1 / (1 - (step * diagonal[state]));
+        of(factor.out, state)[n] = stay * (of(factor.in, state)[n] + (step * stay * sum[n]));
       }
     }
   }

@@ -17,12 +17,11 @@ struct TaylorTerm {
   double* sum;
 };
 
-// out = stay * (in + step * stay * (jumps of L) in): one resolvent factor, with the `stay` of
-// the next one already applied.
+// out = stay * (in + step * stay * (jumps of L) in), with stay = 1 / (1 - step * L_ss): one
+// resolvent factor, with the `stay` of the next one already applied.
 struct ResolventFactor {
   const Graph* graph;
-  const double* step;  // [lane]
-  const double* stay;  // 1 / (1 - step * L_ss)
+  const double* step;  // [lane]; zero holds a lane still
   const double* in;
   double* out;
 };

@@ -11,6 +11,7 @@ namespace detail {
 namespace {
 
 constexpr double kWorkForThreads = 1e6;
+constexpr Index kStatesForThreads = 1000;
 constexpr Index kStatesBetweenChecks = 50'000;
 // Closer to a pole than this, the factor is all rounding error.
 constexpr double kNearPole = 1e-9;
@@ -29,34 +30,39 @@ class Batch {
         runs_(runs),
         kernels_(kernels),
         size_(graph.size() * kernels.lanes),
-        arrays_((3 * size_) + (2 * graph.columns.rows() * kernels.lanes)) {
-    for (std::size_t slot = 0; slot < runs.size(); ++slot) {
-      step_[slot] = time / runs.begin()[slot].factors;
-      fill_stay(slot);
+        arrays_(2 * size_) {
+    arrays_.zero();
+    Index begin = 0;
+    for (const Graph::Level level : graph.levels) {
+      if (level.budget > runs.begin()->factors) break;
+      open_window(begin, level, time);
+      begin = level.end;
     }
   }
 
-  void sweep(Runtime& runtime, std::vector<double>& values) {
+  void sweep(Runtime& runtime, bool parallel, std::vector<double>& values) {
     const int last = runs_.begin()->factors;
-    double* in = stay() + size_;
+    double* in = arrays_.data();
     double* out = in + size_;
-    std::vector<Window> windows = open_windows(last);
-    Index swept = 0;
+    Index unchecked = 0;
     for (int step = 1; step <= last; ++step) {
       for (std::size_t slot = 0; slot < runs_.size(); ++slot) {
         if (runs_.begin()[slot].factors == last - step + 1) start(slot, in);
       }
-      const ResolventFactor factor{&graph_, step_, stay(), in, out};
-      for (Window& window : windows) {
-        slide(window, step, last);
-        if (window.begin < window.end) kernels_.resolvent(factor, window.begin, window.end);
-        swept += window.end - window.begin;
-        if (swept > kStatesBetweenChecks) {
-          swept = 0;
-          runtime.check();
+      Index active = 0;
+      for (Window& window : windows_) active += slide(window, step, last);
+      runtime.split(parallel && active > kStatesForThreads, [&](Share share) {
+        for (const Window& window : windows_) {
+          if (window.begin == window.end) continue;
+          share.run(kernels_.resolvent, {&graph_, window.step, in, out}, window.begin, window.end);
         }
-      }
+      });
       std::swap(in, out);
+      unchecked += active;
+      if (unchecked > kStatesBetweenChecks) {
+        unchecked = 0;
+        runtime.check();
+      }
     }
     read(in, values);
   }
@@ -64,73 +70,74 @@ class Batch {
  private:
   // The states of one level that have been reached and can still reach a target in time.
   struct Window {
+    alignas(64) double step[kLanes];  // T/M; zero for a run too short for this level
     Index begin;
     Index end;
     Graph::Level level;
   };
 
-  [[nodiscard]] double* stay() const { return arrays_.data(); }
-
-  [[nodiscard]] std::vector<Window> open_windows(int budget) const {
-    std::vector<Window> windows;
-    Index begin = 0;
-    for (const Graph::Level level : graph_.levels) {
-      if (level.budget <= budget) windows.push_back({begin, begin, level});
-      begin = level.end;
+  void open_window(Index begin, Graph::Level level, double time) {
+    windows_.push_back({{}, begin, begin, level});
+    const double* diagonal = graph_.diagonal.data();
+    const double fastest = *std::max_element(diagonal + begin, diagonal + level.end);
+    for (std::size_t slot = 0; slot < runs_.size(); ++slot) {
+      const int factors = runs_.begin()[slot].factors;
+      if (level.budget > factors) continue;
+      step_[slot] = windows_.back().step[slot] = time / factors;
+      pole_[slot] = pole_[slot] || 1 - (step_[slot] * fastest) < kNearPole;
     }
-    return windows;
   }
 
-  void slide(Window& window, int step, int last) const {
+  Index slide(Window& window, int step, int last) const {
     const std::vector<int>& depth = graph_.depth;
     while (window.end < window.level.end && depth[window.end] <= step) ++window.end;
     while (window.begin < window.end && window.level.budget - depth[window.begin] > last - step) {
       ++window.begin;
     }
+    return window.end - window.begin;
   }
 
-  void fill_stay(std::size_t slot) {
-    Index states = 0;
-    for (const Graph::Level level : graph_.levels) {
-      if (level.budget <= runs_.begin()[slot].factors) states = level.end;
-    }
-    for (Index state = 0; state < states; ++state) {
-      const double denominator = 1 - (step_[slot] * graph_.diagonal[state]);
-      pole_[slot] = pole_[slot] || denominator < kNearPole;
-      stay()[(state * kernels_.lanes) + slot] = 1 / std::max(denominator, kNearPole);
-    }
+  [[nodiscard]] double denominator(Index state, std::size_t slot) const {
+    return 1 - (step_[slot] * graph_.diagonal[state]);
   }
 
   void start(std::size_t slot, double* in) const {
+    Index states = 0;
+    for (const Window& window : windows_) {
+      if (window.level.budget <= runs_.begin()[slot].factors) states = window.level.end;
+    }
     const SparseRows& sources = graph_.sources;
     const std::size_t source = runs_.begin()[slot].source;
     for (Index k = sources.first[source]; k < sources.first[source + 1]; ++k) {
-      const std::size_t place = (sources.index[k] * kernels_.lanes) + slot;
-      in[place] += stay()[place] * sources.weight[k];
+      const Index state = sources.index[k];
+      if (state >= states) continue;
+      in[(state * kernels_.lanes) + slot] += sources.weight[k] / denominator(state, slot);
     }
   }
 
-  void read(double* last, std::vector<double>& values) const {
-    for (std::size_t i = 0; i < size_; ++i) last[i] = stay()[i] == 0 ? 0 : last[i] / stay()[i];
-    const std::size_t columns = graph_.columns.rows();
-    double* sums = stay() + (3 * size_);
-    kernels_.project({&graph_, last, sums, sums + (columns * kernels_.lanes)}, 0,
-                     static_cast<Index>(columns));
+  void read(const double* last, std::vector<double>& values) const {
+    const SparseRows& columns = graph_.columns;
     for (std::size_t slot = 0; slot < runs_.size(); ++slot) {
       const Run& run = runs_.begin()[slot];
-      double* row = &values[((run.product * graph_.sources.rows()) + run.source) * columns];
-      for (std::size_t column = 0; column < columns; ++column) {
-        row[column] = pole_[slot] ? NAN : sums[(column * kernels_.lanes) + slot];
+      double* row = &values[((run.product * graph_.sources.rows()) + run.source) * columns.rows()];
+      for (std::size_t column = 0; column < columns.rows(); ++column) {
+        double sum = 0;
+        for (Index k = columns.first[column]; k < columns.first[column + 1]; ++k) {
+          const Index state = columns.index[k];
+          sum += columns.weight[k] * last[(state * kernels_.lanes) + slot] * denominator(state, slot);
+        }
+        row[column] = pole_[slot] ? NAN : sum;
       }
     }
   }
 
-  alignas(64) double step_[kLanes] = {};
   const Graph& graph_;
   Span<Run> runs_;
   const Kernels& kernels_;
   std::size_t size_;
-  AlignedArray arrays_;  // stay, two vectors, and room for the projection
+  AlignedArray arrays_;
+  std::vector<Window> windows_;
+  double step_[kLanes] = {};
   bool pole_[kLanes] = {};
 };
 
@@ -184,17 +191,20 @@ ResolventProducts resolvent_products(const Table& table, const Query& query, dou
   const std::size_t at_once = std::min<std::size_t>(batches, runtime.threads());
   const std::size_t entries = query.sources.size() * query.columns();
   runtime.require(discovery.bytes() + graph.bytes() + (factors.size() * entries * sizeof(double)) +
-                  (at_once * 3 * graph.size() * kernels.lanes * sizeof(double)));
+                  (at_once * 2 * graph.size() * kernels.lanes * sizeof(double)));
 
   ResolventProducts products;
   products.values.resize(factors.size() * entries);
   products.states = graph.size();
   const double start = runtime.seconds();
   const double work = static_cast<double>(graph.edges() * batches) * factors.back();
-  runtime.run(batches, work > kWorkForThreads, [&](std::size_t batch, int /*thread*/) {
+  // Threads take a batch of M values each. But on a large graph the largest M would keep the rest
+  // waiting, so there they share the states of each step.
+  const bool share_states = graph.size() > 8 * kStatesForThreads;
+  runtime.run(batches, !share_states && work > kWorkForThreads, [&](std::size_t batch, int /*thread*/) {
     const Run* first = &runs[batch * kernels.lanes];
     const Run* last = first + std::min(kernels.lanes, runs.size() - (batch * kernels.lanes));
-    Batch(graph, {first, last}, time, kernels).sweep(runtime, products.values);
+    Batch(graph, {first, last}, time, kernels).sweep(runtime, share_states, products.values);
   });
   products.sweep_seconds = runtime.seconds() - start;
   products.out_of_reach = out_of_reach(discovery, graph, query,

@@ -10,7 +10,7 @@ namespace {
 constexpr RungValues kScales{1.0, 0.7, 1.3, 0.9, 1.1};
 constexpr double kTimeShare = 0.1;  // of the tolerance
 constexpr double kWorkForThreads = 2e6;
-constexpr Index kStatesForThreads = 16'000;
+constexpr Index kStatesForThreads = 4000;
 constexpr Index kStatesInCache = 4000;
 constexpr double kMaxSteps = 1e15;
 
@@ -90,7 +90,7 @@ class Round {
     for (std::size_t time = 0; time < course_.times.size(); ++time) {
       for (std::size_t column = 0; column < columns_; ++column) {
         for (std::size_t slot = 0; slot < lanes; ++slot) {
-          const auto& [value, error, rounding] = taylor.reading(time, column, slot);
+          const auto [value, error, rounding] = taylor.reading(time, column, slot);
           const double allowed =
               rounding + (kTimeShare * (accuracy.atol + (accuracy.rtol * std::abs(value))));
           if (!std::isfinite(value + error)) {
@@ -155,8 +155,8 @@ class Round {
     for (std::size_t time = 0; time < course_.times.size(); ++time) {
       Entry* row = &entries_[((time * sources_) + lanes_[first + slot].source) * columns_];
       for (std::size_t column = 0; column < columns_; ++column) {
-        const Reading& reading = taylor.reading(time, column, slot);
-        row[column].values[rung] = reading.value;
+        const Reading reading = taylor.reading(time, column, slot);
+        row[column].values[rung] = reading.value / kScales[rung];
         if (rung > 0) continue;
         row[column].time_error = reading.time_error;
         row[column].rounding = reading.rounding;

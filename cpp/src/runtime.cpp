@@ -73,6 +73,16 @@ void Runtime::require(std::size_t bytes) {
   peak_bytes_ = std::max(peak_bytes_, bytes);
 }
 
+void Runtime::split_parallel(const std::function<void(Share)>& part) const {
+#ifdef _OPENMP
+#pragma omp parallel num_threads(threads_)
+  part({static_cast<std::uint64_t>(omp_get_thread_num()),
+        static_cast<std::uint64_t>(omp_get_num_threads())});
+#else
+  part({0, static_cast<std::uint64_t>(threads_)});
+#endif
+}
+
 void Runtime::run_parallel(std::size_t count, const std::function<void(std::size_t, int)>& task) {
   std::atomic<std::size_t> next{0};
   std::atomic<std::size_t> finished{0};

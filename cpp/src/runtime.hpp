@@ -21,6 +21,25 @@ class OutOfMemory : public LimitError {
   OutOfMemory(std::size_t needed, std::size_t allowed);
 };
 
+// One thread's part of every range.
+struct Share {
+  std::uint64_t part;
+  std::uint64_t parts;
+
+  template <class Job>
+  void run(void (*kernel)(const Job&, std::uint32_t, std::uint32_t), const Job& job,
+           std::uint32_t begin, std::uint32_t end) const {
+    const auto place = [&](std::uint64_t k) {
+      return begin + static_cast<std::uint32_t>((end - begin) * k / parts);
+    };
+    if (parts == 1) {
+      kernel(job, begin, end);
+    } else {
+      kernel(job, place(part), place(part + 1));
+    }
+  }
+};
+
 class Runtime {
  public:
   explicit Runtime(const Controls& controls);
@@ -47,7 +66,19 @@ class Runtime {
     }
   }
 
+  // Runs part(share) on each thread, for a short job that cannot throw. A thread gets the same
+  // share each time, so its part of the data stays in its cache.
+  template <class Part>
+  void split(bool parallel, Part&& part) {
+    if (parallel && threads_ > 1) {
+      split_parallel(part);
+    } else {
+      part(Share{0, 1});
+    }
+  }
+
  private:
+  void split_parallel(const std::function<void(Share)>& part) const;
   void run_parallel(std::size_t count, const std::function<void(std::size_t, int)>& task);
 
   const Controls& controls_;

@@ -19,14 +19,12 @@
 
 namespace koopcore::detail {
 
-// Zeroed doubles on a cache line, which is also the alignment of the widest vector.
+// Uninitialised doubles on a cache line, which is also the alignment of the widest vector.
 class AlignedArray {
  public:
   explicit AlignedArray(std::size_t size)
       : values_(static_cast<double*>(::operator new(size * sizeof(double), kAlignment))),
-        size_(size) {
-    zero();
-  }
+        size_(size) {}
 
   void zero() { std::memset(values_.get(), 0, size_ * sizeof(double)); }
   [[nodiscard]] double* data() const { return values_.get(); }

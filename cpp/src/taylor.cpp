@@ -6,7 +6,6 @@
 namespace koopcore::detail {
 namespace {
 
-constexpr Index kStatesPerTask = 4096;
 constexpr std::size_t kWorkBetweenChecks = 200'000;
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
@@ -25,7 +24,9 @@ Taylor::Taylor(const Graph& graph, Span<Lane> lanes, const std::vector<double>& 
       vectors_(3 * vector_size_),
       terms_((kMaxOrder + 2) * row_size_),
       largest_size_(row_size_),
-      readings_(times.size() * row_size_) {}
+      readings_(3 * times.size() * row_size_) {
+  vectors_.zero();
+}
 
 std::size_t Taylor::bytes(const Graph& graph, std::size_t times, std::size_t lanes) {
   const std::size_t per_column = kMaxOrder + 3 + (3 * times);
@@ -48,21 +49,19 @@ void Taylor::start() {
 
 // A lane stays zero beyond its own states, because its scale is zero there.
 void Taylor::sweep(const double* in, double* out, double factor, bool parallel) {
-  alignas(64) double scale[kLanes] = {};
-  std::fill_n(scale, lanes_.size(), factor);
-  const TaylorTerm term{&graph_, scale, in, out, vectors_.data()};
-  Index begin = 0;
-  for (std::size_t slot = lanes_.size(); slot-- > 0; scale[slot] = 0) {
-    const Index end = lanes_.begin()[slot].states;
-    if (end == begin) continue;
-    const std::size_t tasks = (end - begin + kStatesPerTask - 1) / kStatesPerTask;
-    runtime_.run(tasks, parallel, [&](std::size_t task, int /*thread*/) {
-      const Index first = begin + (static_cast<Index>(task) * kStatesPerTask);
-      kernels_.taylor(term, first, std::min(first + kStatesPerTask, end));
-    });
-    begin = end;
-  }
-  work_since_check_ += begin + graph_.arrivals.first[begin] + 16;
+  runtime_.split(parallel, [&](Share share) {
+    alignas(64) double scale[kLanes] = {};
+    std::fill_n(scale, lanes_.size(), factor);
+    const TaylorTerm term{&graph_, scale, in, out, vectors_.data()};
+    Index begin = 0;
+    for (std::size_t slot = lanes_.size(); slot-- > 0; scale[slot] = 0) {
+      const Index end = lanes_.begin()[slot].states;
+      if (end > begin) share.run(kernels_.taylor, term, begin, end);
+      begin = end;
+    }
+  });
+  const Index states = lanes_.begin()->states;
+  work_since_check_ += states + graph_.arrivals.first[states] + 16;
   if (work_since_check_ > kWorkBetweenChecks) {
     work_since_check_ = 0;
     runtime_.check();
@@ -83,20 +82,21 @@ void Taylor::read(std::size_t time, std::size_t step, double fraction, int order
   const int last_terms = step == 0 ? 6 : 2;
   const double count = static_cast<double>(step) + std::pow(fraction, order + 1);
   const double growth = kEpsilon * (4 + std::sqrt(static_cast<double>(step)));
-  for (std::size_t first = 0; first < row_size_; first += kernels_.lanes) {
-    for (std::size_t slot = 0; slot < lanes_.size(); ++slot) {
-      const double* terms = &terms_[first + slot];
-      double value = 0;
-      for (int k = order; k >= 0; --k) value = (value * fraction) + terms[k * row_size_];
-      double omitted = 0;
-      for (int k = order - last_terms + 1; k <= order; ++k) {
-        omitted = (0.25 * omitted) + std::abs(terms[k * row_size_]);
-      }
-      readings_[(time * row_size_) + first + slot] = {value / lanes_.begin()[slot].scale,
-                                                      0.5 * count * omitted,
-                                                      growth * largest_size_[first + slot]};
-    }
+  double* values = &readings_[3 * time * row_size_];
+  double* omitted = values + row_size_;
+  double* rounding = omitted + row_size_;
+  std::fill_n(values, 2 * row_size_, 0.0);
+  for (int k = order; k >= 0; --k) {
+    const double* term = &terms_[k * row_size_];
+    for (std::size_t i = 0; i < row_size_; ++i) values[i] = (values[i] * fraction) + term[i];
   }
+  double weight = 0.5 * count;
+  for (int k = order; k > order - last_terms; --k) {
+    const double* term = &terms_[k * row_size_];
+    for (std::size_t i = 0; i < row_size_; ++i) omitted[i] += weight * std::abs(term[i]);
+    weight /= 4;
+  }
+  for (std::size_t i = 0; i < row_size_; ++i) rounding[i] = growth * largest_size_[i];
 }
 
 void Taylor::integrate(Stepping stepping, bool parallel) {

@@ -20,6 +20,7 @@ struct Lane {
   double scale;
 };
 
+// Still multiplied by the scale of its lane.
 struct Reading {
   double value;
   double time_error;
@@ -37,9 +38,9 @@ class Taylor {
   // With `parallel`, threads share the states of each sweep.
   void integrate(Stepping stepping, bool parallel);
 
-  [[nodiscard]] const Reading& reading(std::size_t time, std::size_t column,
-                                       std::size_t lane) const {
-    return readings_[(((time * columns_) + column) * kernels_.lanes) + lane];
+  [[nodiscard]] Reading reading(std::size_t time, std::size_t column, std::size_t lane) const {
+    const double* value = &readings_[(3 * time * row_size_) + (column * kernels_.lanes) + lane];
+    return {value[0], value[row_size_], value[2 * row_size_]};
   }
 
   static constexpr int kMaxOrder = 20;
@@ -61,7 +62,7 @@ class Taylor {
   AlignedArray vectors_;  // the sum and two terms, each [state][lane]
   AlignedArray terms_;    // [term][column][lane], then their sizes [column][lane]
   std::vector<double> largest_size_;
-  std::vector<Reading> readings_;
+  AlignedArray readings_;  // [time][field of Reading][column][lane]
   std::size_t work_since_check_ = 0;
 };
 

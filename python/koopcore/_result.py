@@ -76,11 +76,11 @@ class Result:
     def _summary(self) -> str:
         return "; ".join(filter(None, (self.method, *self._notes)))
 
-    def _cells(self) -> list[list[str]]:
+    def _cells(self, most_rows: int = _MOST_ROWS) -> list[list[str]]:
         axes = np.ndim(self._times)
         has_points = np.ndim(self.value) > axes
         cells = [["T"] * (axes > 0) + ["start"] * has_points + ["value +- error"]]
-        for flat in shortened(self.value.size, _MOST_ROWS):
+        for flat in shortened(self.value.size, most_rows):
             if flat is None:
                 cells.append(["..."] * len(cells[0]))
                 continue
@@ -91,9 +91,12 @@ class Result:
         return cells
 
     def __repr__(self) -> str:
+        return self._text(_MOST_ROWS)
+
+    def _text(self, most_rows: int) -> str:
         if np.ndim(self.value) == 0:
             return f"{with_error(self.value, self.error)}  [{self._summary()}]"
-        return f"{text_table(self._cells(), left=3)}\n[{self._summary()}]"
+        return f"{text_table(self._cells(most_rows), left=3)}\n[{self._summary()}]"
 
     def _repr_html_(self) -> str:
         if np.ndim(self.value) == 0:

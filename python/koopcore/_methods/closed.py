@@ -55,17 +55,21 @@ def find(
     return ClosedSystem([tuple(state) for state in found[0]], *found[1:])
 
 
-def solve(
+def find_for(
     question: Question, times: Sequence[float], settings: Settings, max_states: int
-) -> Answer | None:
+) -> ClosedSystem | None:
     """None if the states are not known to close within `max_states`."""
     expansion = question.expansion
     table = expansion.centred.table
     if times[-1] == 0:
         table = _core.Table(expansion.centred.lifting.size, [])
-    system = find(table, expansion.closure_query, max_states, settings)
-    if system is None:
-        return None
+    return find(table, expansion.closure_query, max_states, settings)
+
+
+def solve(
+    system: ClosedSystem, question: Question, times: Sequence[float], settings: Settings
+) -> Answer:
+    expansion = question.expansion
     size = len(system.states)
     if size == 0:
         zeros = np.zeros((2, len(times), *question.shape))

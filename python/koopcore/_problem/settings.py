@@ -50,6 +50,12 @@ class Settings:
     def __exit__(self, *exception: object) -> None:
         self.progress.close()
 
+    def tightened(self, factor: float) -> Settings:
+        """With the same clock, and tolerances smaller by `factor`."""
+        other = Settings.__new__(Settings)
+        vars(other).update(vars(self), rtol=self.rtol / factor, atol=self.atol / factor)
+        return other
+
     def seconds_left(self) -> float:
         return self.time_limit - (time.monotonic() - self._start)
 

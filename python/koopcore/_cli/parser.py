@@ -1,0 +1,121 @@
+"""The command line's arguments. This module imports nothing slow."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+_NEGATIVE = re.compile(r"-(?!-|[hTko]$|[Tk][\d.]).+")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"koopcore: error: {message}; see '{self.prog} --help'\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"koopcore {version('koopcore')}")
+        parser.exit()
+
+
+def _command(commands: Any, name: str, summary: str, example: str) -> argparse.ArgumentParser:
+    return commands.add_parser(
+        name,
+        help=summary,
+        description=summary[0].upper() + summary[1:] + ".",
+        epilog=f"example:\n  koopcore {name} {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", help="a file of model text")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="set a parameter"
+    )
+
+
+def _add_origin(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--origin", metavar="POINT", help="the centre of the monomials (default 0)")
+
+
+def _add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _add_accuracy(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("accuracy and resources")
+    group.add_argument("--rtol", type=float, help="relative tolerance (default 1e-6)")
+    group.add_argument("--atol", type=float, help="absolute tolerance (default 1e-9)")
+    group.add_argument("--threads", type=int, help="the most threads to use")
+    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="default 30")
+    group.add_argument(
+        "--memory-limit", type=float, metavar="BYTES", help="default: half of what is available"
+    )
+    _add_json(parser)
+
+
+def _add_solving(parser: argparse.ArgumentParser, times: str, *more_methods: str) -> None:
+    parser.add_argument("-T", required=True, help=times)
+    parser.add_argument("--t0", type=float, help="the time at the start (default 0)")
+    parser.add_argument(
+        "--method", choices=("auto", "resolvent", *more_methods), help="default auto"
+    )
+    _add_accuracy(parser)
+
+
+def _add_dictionary(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group(required=True)
+    group.add_argument("--degree", type=int, help="take every monomial up to this degree")
+    group.add_argument("--dictionary", nargs="+", metavar="MONOMIAL", help="or these monomials")
+    _add_origin(parser)
+
+
+def _build() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="koopcore",
+        description="Koopman matrix elements and statistics of an SDE, from its equations.",
+        epilog="A POINT is 1,-0.5 or x=1,y=-0.5. Exit status: 2 for bad input, 3 if the answer "
+        "did not converge, 4 past a limit.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    element = _command(commands, "element", "one Koopman matrix element", 'model.sde "x^2" 1 -T 1')
+    _add_model(element)
+    element.add_argument("source", help="the monomial that evolves, such as x^2 or 2,0")
+    element.add_argument("target", help="the monomial whose coefficient is wanted, such as 1")
+    _add_origin(element)
+    _add_solving(element, "the time that passes")
+
+    matrix = _command(commands, "matrix", "the Koopman matrix", "model.sde -T 0.1 --degree 2")
+    _add_model(matrix)
+    _add_dictionary(matrix)
+    _add_solving(matrix, "the time step")
+
+    expect = _command(
+        commands, "expect", "the expectation of a function", 'model.sde "x^2" -T 1,2 --x0 0,0'
+    )
+    _add_model(expect)
+    expect.add_argument("observable", help="the function, such as 'x^2 + cos(y)'")
+    expect.add_argument(
+        "--x0", action="append", metavar="POINT", help="the start; repeat it for several"
+    )
+    _add_solving(expect, "a time, a list such as 1,2,5, or inf for the stationary value")
+
+    table = _command(commands, "table", "the rate and state change of each term", "model.sde")
+    _add_model(table)
+    _add_origin(table)
+    table.add_argument("--symbolic", action="store_true", help="show parameters by name")
+    return parser
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    # argparse would take "-1,2" or "-x^2" for an option; a leading space makes it a value.
+    return _build().parse_args([f" {it}" if _NEGATIVE.fullmatch(it) else it for it in arguments])
