@@ -10,14 +10,13 @@ import subprocess
 import sys
 from collections.abc import Callable
 
+import koopcore as kc
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 from threadpoolctl import threadpool_limits
 from timing import best_times, compare, duration
-
-import koopcore as kc
 
 TRUE_ELEMENT = 0.303893996829097
 
@@ -77,7 +76,9 @@ def element(sde: kc.SDE) -> None:
 
 def matrix(sde: kc.SDE) -> None:
     truth = dense_columns(30, 0.1, 28)[:28]
-    degree = least_degree(lambda it: np.allclose(dense_columns(it, 0.1, 28)[:28], truth, 1e-6, 1e-9))
+    degree = least_degree(
+        lambda it: np.allclose(dense_columns(it, 0.1, 28)[:28], truth, 1e-6, 1e-9)
+    )
     print(f"matrix off by {np.abs(kc.matrix(sde, 0.1, degree=6).values - truth).max():.1e}")
     with threadpool_limits(1, "blas"):  # faster than two threads at this size
         ours, dense, sparse = best_times(

@@ -83,7 +83,8 @@ void sweep() {
   std::printf("  %-22s %8.1f ms\n", "scalar", 1e3 * scalar);
   double widest = 0;
   for (const auto& [simd, name] : {std::pair{Simd::baseline, "baseline vectors"},
-                                   std::pair{Simd::avx2, "AVX2"}, {Simd::avx512, "AVX-512"}}) {
+                                   std::pair{Simd::avx2, "AVX2"},
+                                   {Simd::avx512, "AVX-512"}}) {
     if (simd < best_simd()) continue;
     widest = seconds(simd, 1);
     std::printf("  %-22s %8.1f ms   %.2fx scalar\n", name, 1e3 * widest, scalar / widest);

@@ -40,8 +40,8 @@ class Bound {
       const int flip = (shift.amount & 1) * (1 - (2 * (walker.exponent(shift.variable) & 1)));
       near += std::int64_t{flip} * parity_[shift.variable];
     }
-    const std::int64_t height = std::clamp(std::max(near, before.far + move.far), std::int64_t{0},
-                                           kNever * kJump);
+    const std::int64_t height =
+        std::clamp(std::max(near, before.far + move.far), std::int64_t{0}, kNever * kJump);
     const int jumps = static_cast<int>(static_cast<std::uint32_t>(height + kJump - 1) /
                                        static_cast<std::uint32_t>(kJump));
     return hops_.empty() ? jumps : std::max(jumps, hops_after(move, state));

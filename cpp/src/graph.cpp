@@ -205,7 +205,8 @@ std::vector<bool> Graph::columns_reached(std::size_t source) const {
     reached[sources.index[k]] = 1;
   }
   const auto any_reached = [&](const SparseRows& rows, std::size_t row) {
-    return std::any_of(rows.index.begin() + rows.first[row], rows.index.begin() + rows.first[row + 1],
+    return std::any_of(rows.index.begin() + rows.first[row],
+                       rows.index.begin() + rows.first[row + 1],
                        [&](Index state) { return reached[state] != 0; });
   };
   for (bool grew = true; grew;) {

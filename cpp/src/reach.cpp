@@ -14,7 +14,8 @@ std::vector<Index> number_residues(const Lattice& lattice, const std::vector<Pol
     Index shared = kNone;
     for (std::size_t i = 0; i < polynomial.size(); ++i) {
       const auto next = static_cast<Index>(numbers.size());
-      const Index own = numbers.try_emplace(lattice.residue(polynomial[i].first), next).first->second;
+      const Index own =
+          numbers.try_emplace(lattice.residue(polynomial[i].first), next).first->second;
       shared = i == 0 || own == shared ? own : kNone;
     }
     result.push_back(shared);

@@ -15,7 +15,11 @@ constexpr int kLongestSearch = 4000;
 class Refinement {
  public:
   Refinement(const Moves& moves, const Query& query, Course& course, double first_states)
-      : moves_(moves), query_(query), course_(course), columns_(query.columns()), first_states_(first_states) {
+      : moves_(moves),
+        query_(query),
+        course_(course),
+        columns_(query.columns()),
+        first_states_(first_states) {
     const std::size_t size = course.times.size() * query.sources.size() * columns_;
     course.runtime.require(size * (sizeof(Entry) + (2 * sizeof(double))));
     best_.values.assign(size, NAN);
@@ -90,9 +94,8 @@ class Refinement {
   bool settle_without_paths(bool exhausted, bool try_proof) {
     for (std::size_t row = 0; row < query_.sources.size(); ++row) {
       for (std::size_t column = 0; column < columns_; ++column) {
-        if (exhausted ||
-            (try_proof && !query_.targets.empty() &&
-             never_joined(moves_, query_.sources[row], query_.targets[column]))) {
+        if (exhausted || (try_proof && !query_.targets.empty() &&
+                          never_joined(moves_, query_.sources[row], query_.targets[column]))) {
           set_zero(row, column);
         }
       }
@@ -166,7 +169,8 @@ class Refinement {
       }
       if (settled(i)) continue;
       verdict.only_rounding = verdict.only_rounding && error < 10 * entry.rounding;
-      const double rungs = std::log(tolerance(entry.values[0]) / error) / std::log(truncation.decay);
+      const double rungs =
+          std::log(tolerance(entry.values[0]) / error) / std::log(truncation.decay);
       verdict.rungs = std::max(verdict.rungs, std::isfinite(rungs) ? rungs : 3);
     }
     return verdict;

@@ -124,7 +124,8 @@ class Batch {
         double sum = 0;
         for (Index k = columns.first[column]; k < columns.first[column + 1]; ++k) {
           const Index state = columns.index[k];
-          sum += columns.weight[k] * last[(state * kernels_.lanes) + slot] * denominator(state, slot);
+          sum +=
+              columns.weight[k] * last[(state * kernels_.lanes) + slot] * denominator(state, slot);
         }
         row[column] = pole_[slot] ? NAN : sum;
       }
@@ -201,11 +202,12 @@ ResolventProducts resolvent_products(const Table& table, const Query& query, dou
   // Threads take a batch of M values each. But on a large graph the largest M would keep the rest
   // waiting, so there they share the states of each step.
   const bool share_states = graph.size() > 8 * kStatesForThreads;
-  runtime.run(batches, !share_states && work > kWorkForThreads, [&](std::size_t batch, int /*thread*/) {
-    const Run* first = &runs[batch * kernels.lanes];
-    const Run* last = first + std::min(kernels.lanes, runs.size() - (batch * kernels.lanes));
-    Batch(graph, {first, last}, time, kernels).sweep(runtime, share_states, products.values);
-  });
+  runtime.run(
+      batches, !share_states && work > kWorkForThreads, [&](std::size_t batch, int /*thread*/) {
+        const Run* first = &runs[batch * kernels.lanes];
+        const Run* last = first + std::min(kernels.lanes, runs.size() - (batch * kernels.lanes));
+        Batch(graph, {first, last}, time, kernels).sweep(runtime, share_states, products.values);
+      });
   products.sweep_seconds = runtime.seconds() - start;
   products.out_of_reach = out_of_reach(discovery, graph, query,
                                        products.values.data() + ((factors.size() - 1) * entries));

@@ -58,7 +58,7 @@ Estimate refine_blocks(const Moves& moves, const Query& query, const std::vector
     for (const std::size_t column : block.columns) part.targets.push_back(query.targets[column]);
     if (part.sources.empty() || part.targets.empty()) continue;
     course.steps = 0;
-    const Estimate found = refine(moves, part, course, kFirstStates / 3);
+    const Estimate found = refine(moves, part, course, 0.4 * kFirstStates);
     whole.outcome = std::max(whole.outcome, found.outcome);
     add(found.statistics, whole.statistics);
     std::size_t next = 0;

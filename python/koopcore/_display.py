@@ -17,7 +17,7 @@ def with_error(value: float, error: float) -> str:
         return f"{value:.6g} +- inf"
     digits = 1
     if value != 0:
-        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1
+        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
     shown = f"{value:#.{min(max(digits, 1), 17)}g}".replace(".e", "e").rstrip(".")
     return f"{shown} +- {rounded_up(error + abs(float(shown) - value))}"
 

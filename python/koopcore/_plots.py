@@ -18,7 +18,11 @@ def new_figure(rows: int, columns: int, size: tuple[float, float] = (4.2, 3.1)) 
     except ImportError:
         raise KoopcoreError("plots need matplotlib: pip install matplotlib") from None
     figure, axes = pyplot.subplots(
-        rows, columns, figsize=(size[0] * columns, size[1] * rows), layout="constrained", squeeze=False
+        rows,
+        columns,
+        figsize=(size[0] * columns, size[1] * rows),
+        layout="constrained",
+        squeeze=False,
     )
     return figure, list(axes.flat)
 
@@ -52,6 +56,8 @@ def history(times: Floats, values: Floats, errors: Floats) -> Any:
     curves = (it.reshape(len(times), -1)[order].T for it in (values, errors))
     for value, error in zip(*curves, strict=True):
         [line] = axes.plot(times[order], value)
-        axes.fill_between(times[order], value - error, value + error, color=line.get_color(), alpha=0.3)
+        axes.fill_between(
+            times[order], value - error, value + error, color=line.get_color(), alpha=0.3
+        )
     axes.set(xlabel="$T$", ylabel="expectation")
     return figure

@@ -70,7 +70,9 @@ class Result:
         if self._sequences is not None:
             return _plots.sequences(self._sequences, self.value)
         if np.ndim(self._times) != 1:
-            raise ModelError("there is nothing to plot; pass a list of times, or method='resolvent'")
+            raise ModelError(
+                "there is nothing to plot; pass a list of times, or method='resolvent'"
+            )
         return _plots.history(self._times, self.value, self.error)
 
     def _summary(self) -> str:
@@ -100,5 +102,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         if np.ndim(self.value) == 0:
-            return html_table([["value +- error"], [with_error(self.value, self.error)]], self._summary())
+            return html_table(
+                [["value +- error"], [with_error(self.value, self.error)]], self._summary()
+            )
         return html_table(self._cells(), self._summary())

@@ -84,7 +84,9 @@ def expect(options: Namespace) -> str:
 def table(options: Namespace) -> str:
     sde = _load(options)
     if options.symbolic:
-        constants = [name for name, it in model_of(sde).symbolic.definitions.items() if it.is_number]
+        constants = [
+            name for name, it in model_of(sde).symbolic.definitions.items() if it.is_number
+        ]
         sde = sde.with_params(**{name: sp.Symbol(name) for name in constants})
     rows = sde.table(None if options.origin is None else values.items(options.origin))
     notes = [line for line in str(sde.polynomial()).splitlines() if " stands for " in line]

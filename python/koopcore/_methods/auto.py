@@ -52,7 +52,9 @@ def _expand(
         max_work = len(system.states) ** 3
     elif isinstance(question, Averages) and question.expansion.starts is not None:
         is_batch = isinstance(question.starts, np.ndarray)
-        max_work = min(max_work, _WORK_PER_SHARED_POINT * len(question.starts) if is_batch else 1e10)
+        max_work = min(
+            max_work, _WORK_PER_SHARED_POINT * len(question.starts) if is_batch else 1e10
+        )
     answer = series.solve(question, times, settings, max_work)
     if answer.failure and system is not None:
         return closed.solve(system, question, times, settings)

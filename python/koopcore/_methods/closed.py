@@ -109,8 +109,8 @@ def read(
         return rows @ weights, errors @ np.abs(weights)
     errors = errors + EPSILON * np.abs(rows) * [4 + 2 * degree(it) for it in system.states]
     if starts.ndim == 3:
-        weights = _moments(system.states, starts)
-        return expansion.fold(rows @ weights, errors @ np.abs(weights))
+        weights, perturbed = np.split(_moments(system.states, starts), 2, axis=1)
+        return rows @ weights, errors @ np.abs(weights) + np.abs(rows) @ np.abs(perturbed - weights)
     errors = errors + _offset_rounding(system.states, rows, expansion.centred.origin)
     at_once = max(1, _ENTRIES_AT_ONCE // len(system.states))
     values, bounds = [], []

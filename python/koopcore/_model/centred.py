@@ -80,7 +80,9 @@ class Centred:
         for variable, atom in enumerate(self.lifting.atoms, self.lifting.own):
             series = self._series({(atom,): 1}, wanted)
             for monomial, product in list(products.items()):
-                while product := {m: c for m, c in multiply(product, series).items() if m in wanted}:
+                while product := {
+                    m: c for m, c in multiply(product, series).items() if m in wanted
+                }:
                     monomial = times(monomial, ((variable, 1),))
                     products[monomial] = product
         return [

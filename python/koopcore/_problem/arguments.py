@@ -26,7 +26,9 @@ def number(value: Any, name: str, lowest: float = -math.inf, infinite: bool = Fa
         value = float(array)
     if not lowest <= value or (math.isinf(value) and not infinite):
         bound = "" if lowest == -math.inf else f" of at least {lowest:g}"
-        raise ModelError(f"{name} must be a {'' if infinite else 'finite '}number{bound}, not {value}")
+        raise ModelError(
+            f"{name} must be a {'' if infinite else 'finite '}number{bound}, not {value}"
+        )
     return float(value)
 
 

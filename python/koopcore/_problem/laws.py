@@ -176,5 +176,7 @@ class Laws:
                 nodes, own = law.rule(count)
                 points = np.repeat(points, len(nodes), axis=0)
                 points[:, i] = np.tile(nodes, weights.shape[1])
-                weights = (weights[:, :, None] * own[self.choices[:, i], None]).reshape(len(self), -1)
+                weights = (weights[:, :, None] * own[self.choices[:, i], None]).reshape(
+                    len(self), -1
+                )
         return points, weights
