@@ -35,8 +35,8 @@ auto released(const Limits& limits, Job job) {
 }
 
 template <class T>
-py::array_t<T> to_array(const std::vector<T>& values, std::vector<std::size_t> shape) {
-  py::array_t<T> array(std::move(shape));
+py::array_t<T> to_array(const std::vector<T>& values, const std::vector<std::size_t>& shape) {
+  py::array_t<T> array(shape);
   std::copy(values.begin(), values.end(), array.mutable_data());
   return array;
 }

@@ -28,9 +28,10 @@ std::vector<int> distances(const Discovery& discovery, const Query& query, int b
       if (const Index state = states.find(key_of(monomial)); state != kNone) reach(state, 0);
     }
   }
-  for (std::size_t next = 0; next < live.size(); ++next) {
-    const int jumps = distance[live[next]] + 1;
-    discovery.for_each_parent(live[next], [&](Index parent) { reach(parent, jumps); });
+  for (std::size_t next = 0; next != live.size();) {
+    const Index state = live[next++];
+    const int jumps = distance[state] + 1;
+    discovery.for_each_parent(state, [&](Index parent) { reach(parent, jumps); });
   }
   return distance;
 }

@@ -30,27 +30,27 @@ Index Lattice::root(Index variable) {
   return variable;
 }
 
-Lattice::Lattice(const Moves& moves) : class_of_(moves.variables + 1) {
+Lattice::Lattice(Index variables, const std::vector<Move>& moves) : class_of_(variables + 1) {
   std::iota(class_of_.begin(), class_of_.end(), 0);
   const auto join = [this](Index a, Index b) {
     a = root(a);
     b = root(b);
     class_of_[std::min(a, b)] = std::max(a, b);
   };
-  for (const Move& move : moves.all) {
+  for (const Move& move : moves) {
     const Shift* shift = move.change.begin();
     if (move.change.empty() || std::abs(shift[0].amount) != 1) continue;
-    if (move.change.size() == 1) join(shift[0].variable, moves.variables);
+    if (move.change.size() == 1) join(shift[0].variable, variables);
     if (move.change.size() == 2 && shift[0].amount == -shift[1].amount) {
       join(shift[0].variable, shift[1].variable);
     }
   }
-  for (Index variable = 0; variable < moves.variables; ++variable) {
+  for (Index variable = 0; variable < variables; ++variable) {
     class_of_[variable] = root(variable);
   }
   std::size_t work = 0;
-  known_ = insert({{moves.variables, 1}}, work);
-  for (const Move& move : moves.all) {
+  known_ = insert({{variables, 1}}, work);
+  for (const Move& move : moves) {
     Vector vector;
     for (const Shift shift : move.change) {
       subtract(vector, -shift.amount, {{class_of_[shift.variable], 1}});

@@ -12,7 +12,7 @@ class Lattice {
  public:
   using Vector = std::map<Index, std::int64_t>;
 
-  explicit Lattice(const Moves& moves);
+  Lattice(Index variables, const std::vector<Move>& moves);
 
   // States with different residues are never joined by a path.
   [[nodiscard]] Vector residue(const Monomial& state) const;

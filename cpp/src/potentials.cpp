@@ -11,6 +11,8 @@ namespace {
 constexpr std::int64_t kNearCap = 4 * kJump;
 // A closed system needs weights up to the product of its degrees.
 constexpr std::int64_t kLargestTameWeight = 1 << 20;
+// On a cycle that gains degree, a weight would creep up to that limit one unit at a time.
+constexpr int kMostRaises = 256;
 
 // Repeats relax(move, touch) until nothing changes. It calls touch(variable) on a change, which
 // queues the moves that add that variable (under `sign`) again.
@@ -75,13 +77,15 @@ void add_creators(Moves& moves) {
 // Tame variables have positive weights under which no move raises the weighted degree.
 void add_tameness(Moves& moves) {
   std::vector<std::int64_t> degree(moves.variables, 1);
+  std::vector<int> raises(moves.variables, 0);
   relax_all(moves, 1, [&](const Move& move, const auto& touch) {
     const auto [added, removed] = balance(move, 1, degree);
     for (const Shift shift : move.change) {
       if (shift.amount > 0) continue;
       const std::int64_t needed = std::min((added + removed - 1) / removed, kLargestTameWeight);
       if (needed > degree[shift.variable]) {
-        degree[shift.variable] = needed;
+        degree[shift.variable] =
+            ++raises[shift.variable] > kMostRaises ? kLargestTameWeight : needed;
         touch(shift.variable);
       }
     }

@@ -7,6 +7,9 @@
 namespace koopcore::detail {
 namespace {
 
+// A ladder spans two strides, so it sees a detour that is only this much longer than one.
+constexpr int kShortDetour = 2;
+
 std::vector<Index> number_residues(const Lattice& lattice, const std::vector<Polynomial>& all,
                                    std::map<Lattice::Vector, Index>& numbers) {
   std::vector<Index> result;
@@ -50,10 +53,44 @@ class Obstacles {
       to_raise += amount * rise_[variable];
       to_lower -= amount * moves_.weights[variable].far;
     }
-    return std::max(to_raise, to_lower) >= kNever * kJump;
+    if (std::max(to_raise, to_lower) >= kNever * kJump) return true;
+    // A part of the model can have a symmetry that the whole lacks.
+    const std::vector<Move> usable = usable_moves(source, change);
+    if (usable.size() == moves_.all.size()) return false;
+    const Lattice lattice(moves_.variables, usable);
+    return lattice.residue(source) != lattice.residue(target);
   }
 
  private:
+  // Leaves out the moves of variables that never appear, and those that overshoot for good.
+  [[nodiscard]] std::vector<Move> usable_moves(const Monomial& source,
+                                               const std::map<Index, std::int64_t>& change) const {
+    const auto overshoots = [&](Shift shift) {
+      const auto wanted = change.find(shift.variable);
+      return !falls_[shift.variable] && (wanted == change.end() || shift.amount > wanted->second);
+    };
+    std::vector<bool> appears(moves_.variables, false);
+    std::vector<Index> pending{moves_.variables};  // the owner of the moves of order 0
+    const auto add = [&](Index variable) {
+      if (!appears[variable]) pending.push_back(variable);
+      appears[variable] = true;
+    };
+    for (const auto& [variable, exponent] : source) add(variable);
+    std::vector<Move> usable;
+    while (!pending.empty()) {
+      const Index owner = pending.back();
+      pending.pop_back();
+      for (const Move& move : moves_.of(owner)) {
+        if (std::any_of(move.change.begin(), move.change.end(), overshoots)) continue;
+        usable.push_back(move);
+        for (const Shift shift : move.change) {
+          if (shift.amount > 0) add(shift.variable);
+        }
+      }
+    }
+    return usable;
+  }
+
   [[nodiscard]] bool can_create(const Monomial& source, Index variable) const {
     if (!moves_.of_order_zero().empty()) return true;
     const std::vector<int> hops = hops_to(moves_, {variable});
@@ -81,6 +118,30 @@ std::vector<int> hops_to(const Moves& moves, std::vector<Index> wanted) {
     }
   }
   return hops;
+}
+
+int stride_towards(const Moves& moves, const std::vector<Polynomial>& targets) {
+  std::vector<Index> wanted;
+  for (const Polynomial& target : targets) {
+    for (const auto& [monomial, weight] : target) {
+      for (const auto& [variable, exponent] : monomial) wanted.push_back(variable);
+    }
+  }
+  const std::vector<int> hops = hops_to(moves, std::move(wanted));
+  std::int64_t longest = 0;
+  for (const Move& move : moves.all) {
+    // What a move adds must either vanish or turn into a variable of a target.
+    std::int64_t to_vanish = 0;
+    std::int64_t to_arrive = 0;
+    for (const Shift shift : move.change) {
+      const std::int64_t far = moves.weights[shift.variable].far;
+      const std::int64_t away = hops[shift.variable];
+      to_vanish += shift.amount * (far < kNever * kJump ? far : 0);
+      to_arrive += shift.amount * (away < kNever ? away : 0);
+    }
+    longest = std::max({longest, 1 + ((to_vanish + kJump - 1) / kJump), 1 + to_arrive});
+  }
+  return static_cast<int>(std::clamp<std::int64_t>(longest - kShortDetour, moves.stride, kNever));
 }
 
 Symmetry::Symmetry(const Moves& moves, const Query& query) {

@@ -13,6 +13,10 @@ inline constexpr int kNever = 1 << 22;
 // For each variable, the fewest jumps in which it can give rise to one of `wanted`, or kNever.
 std::vector<int> hops_to(const Moves& moves, std::vector<Index> wanted);
 
+// The jumps within which any move can show in the answer. It is longer than `Moves::stride` where
+// a move starts a long detour, as into a chain of delay stages.
+int stride_towards(const Moves& moves, const std::vector<Polynomial>& targets);
+
 // Numbers the lattice residues of the polynomials; kNone for one that mixes several.
 struct Symmetry {
   Symmetry(const Moves& moves, const Query& query);

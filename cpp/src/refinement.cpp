@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "transport.hpp"
+
 namespace koopcore::detail {
 namespace {
 
@@ -19,6 +21,9 @@ class Refinement {
         query_(query),
         course_(course),
         columns_(query.columns()),
+        transport_(transport(moves, query.sources, course.times.empty() ? 0 : course.times.back(),
+                             tolerance(0.1))),
+        stride_(std::max(stride_towards(moves, query.targets), transport_.bulk - 1)),
         first_states_(first_states) {
     const std::size_t size = course.times.size() * query.sources.size() * columns_;
     course.runtime.require(size * (sizeof(Entry) + (2 * sizeof(double))));
@@ -87,7 +92,7 @@ class Refinement {
   // Also true if the search has gone on for long without finding one more useful state.
   [[nodiscard]] bool complete(const Discovery& discovery, const Graph& graph) const {
     return discovery.exhausted() ||
-           discovery.budget() > (2 * graph.levels.back().budget) + (8 * moves_.stride);
+           discovery.budget() > (2 * graph.levels.back().budget) + (8 * stride_);
   }
 
   // Settles the entries that the graph has no path for. False if that cannot be done.
@@ -116,8 +121,9 @@ class Refinement {
         if (discovery.budget() > kLongestSearch) return Outcome::stalled;
         continue;
       }
+      if (!discovery.exhausted() && discovery.budget() <= transport_.front) continue;
       const bool whole = complete(discovery, graph);
-      std::optional<Ladder> ladder = choose_ladder(graph, moves_.stride);
+      std::optional<Ladder> ladder = choose_ladder(graph, stride_);
       if (whole) ladder.emplace().fill(graph.size());
       if (!ladder) continue;
 
@@ -231,6 +237,8 @@ class Refinement {
   const Query& query_;
   Course& course_;
   std::size_t columns_;
+  Transport transport_;
+  int stride_;
   double first_states_;
   Estimate best_;
 };

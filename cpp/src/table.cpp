@@ -76,7 +76,8 @@ std::shared_ptr<const Moves> to_moves(Index variables, const std::vector<Term>& 
 }  // namespace
 
 const Lattice& Moves::lattice() const {
-  std::call_once(lattice_built_, [this] { lattice_ = std::make_shared<const Lattice>(*this); });
+  std::call_once(lattice_built_,
+                 [this] { lattice_ = std::make_shared<const Lattice>(variables, all); });
   return *lattice_;
 }
 
