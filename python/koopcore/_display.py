@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 
 Cells = Sequence[Sequence[str]]
 
@@ -19,7 +20,9 @@ def with_error(value: float, error: float) -> str:
     if value != 0:
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
     shown = f"{value:#.{min(max(digits, 1), 17)}g}".replace(".e", "e").rstrip(".")
-    return f"{shown} +- {rounded_up(error + abs(float(shown) - value))}"
+    # Read back as a double, the digits would hide up to half a bit of their own rounding.
+    rounding = float(abs(Decimal(shown) - Decimal(value)))
+    return f"{shown} +- {rounded_up(error + rounding)}"
 
 
 def rounded_up(error: float) -> str:

@@ -105,7 +105,8 @@ def lorenz96(n: int = 40, forcing: float = 8.0, nu: float = 0.5) -> SDE:
     n = whole(n, "n", 4, _MOST_VARIABLES)
     x = [f"x_{i + 1}" for i in range(n)]
     lines = [
-        f"d{x[i]} = (({x[(i + 1) % n]} - {x[i - 2]})*{x[i - 1]} - {x[i]} + forcing) dt + nu dW{i + 1}"
+        f"d{x[i]} = (({x[(i + 1) % n]} - {x[i - 2]})*{x[i - 1]} - {x[i]} + forcing) dt"
+        f" + nu dW{i + 1}"
         for i in range(n)
     ]
     return SDE.parse("\n".join(lines), {"forcing": forcing, "nu": nu})

@@ -25,6 +25,16 @@ def _replicas(matrix: Floats) -> Floats:
     return matrix * (1 + 2 * EPSILON * signs)
 
 
+def _joined(matrix: Floats) -> Floats:
+    """1 where a path leads from one state to another, else 0."""
+    joined = np.sign(np.abs(matrix) + np.eye(len(matrix)))
+    for _ in range((len(matrix) - 1).bit_length()):
+        before, joined = joined, np.sign(joined @ joined)
+        if np.array_equal(before, joined):
+            break
+    return joined
+
+
 def evolve(
     rows: Floats, matrix: Floats, times: Floats, tick: Callable[[], None]
 ) -> tuple[Floats, Floats]:
@@ -42,8 +52,8 @@ def evolve(
     step = 2.0 ** math.floor(math.log2(longest)) if longest > 0 else 1.0
     generators = _replicas(matrix)
 
-    counts = np.repeat(np.floor(times / step), len(rows))[:, None]
-    remainders = np.repeat(np.fmod(times, step), len(rows))[:, None]
+    horizons = np.repeat(times, len(rows))[:, None]
+    remainders = np.fmod(horizons, step)
     start = np.tile(rows, (len(times), 1))
     # One Horner scheme serves the rows at their remainders and the identity at a whole step.
     both = np.concatenate([start, np.eye(size)])
@@ -58,13 +68,14 @@ def evolve(
 
     ones = np.ones(size)
     diagonal = np.arange(size)
-    digits = int(math.log2(max(last / step, 0.5)) + 1)
+    # By exponents, because the number of steps can be past the range of a double.
+    digits = math.frexp(last)[1] - math.frexp(step)[1] + 1 if last >= step else 0
     for digit in range(digits):
-        due = np.fmod(counts, 2) == 1
+        span = math.ldexp(step, digit)
+        due = np.fmod(horizons, 2 * span) >= span
         if due.any():
             sizes = np.where(due, sizes * ones + np.abs(state[0]) @ np.abs(square[0]), sizes)
             state = np.where(due, state * ones + state @ square, state)
-        counts = np.floor(counts / 2)
         if digit + 1 < digits:
             square = square @ square + square * (ones[:, None] + ones)
             decayed = ones * (square[0].diagonal() < -0.5)
@@ -77,6 +88,7 @@ def evolve(
     shape = (len(times), *rows.shape)
     errors = errors.reshape(shape)
     early = (times > 0) & (times < size * step)
-    errors[early] += _LEFT_OUT * np.abs(rows).sum(axis=1, keepdims=True)
+    if early.any():
+        errors[early] += _LEFT_OUT * np.abs(rows) @ _joined(matrix)
     errors[times == 0] = 0
     return state[0].reshape(shape), errors

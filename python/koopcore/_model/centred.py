@@ -20,6 +20,8 @@ from .primitives import DIGITS, to_fraction
 
 Term = tuple[Any, Monomial, Monomial]
 
+_FLAT = 1e-6
+
 
 def generator_terms(lifting: Lifting, origin: Sequence[Any]) -> Iterator[Term]:
     """(c, m, k) for each term c x^m d^k of the generator, with x measured from `origin`."""
@@ -63,6 +65,21 @@ class Centred:
     def table(self) -> _core.Table:
         terms = generator_terms(self.lifting, self.origin)
         return _core.Table(self.lifting.size, [(to_float(c), m, k) for c, m, k in terms])
+
+    @cached_property
+    def saturated(self) -> list[int]:
+        """Added variables in the flat tail of an exponential or a sigmoid, as tanh(50 x) is at 1.
+
+        Their first Taylor terms are lost in rounding, however large the later ones are.
+        """
+        found = []
+        for variable, meaning in enumerate(self.lifting.meanings(), self.lifting.own):
+            size = abs(self.origin[variable])
+            if (meaning.func is sp.exp and not _FLAT < size < 1 / _FLAT) or (
+                meaning.func in (sp.tanh, sp.coth) and abs(size - 1) < _FLAT
+            ):
+                found.append(variable)
+        return found
 
     def shifted(self, polynomial: Polynomial) -> Polynomial:
         return {m: to_float(c) for m, c in shift(polynomial, self.origin).items()}
@@ -115,8 +132,11 @@ class Centred:
         return {monomial: value for monomial, value in series.items() if value != 0}
 
     def _value(self, expr: sp.Expr) -> Fraction:
-        value = expr.xreplace(self._values).evalf(DIGITS)
-        if not (value.is_real and (value == 0 or 1e-300 < abs(value) < 1e300)):
+        value = size = expr.xreplace(self._values).evalf(DIGITS)
+        gap = self._gap_to_one(expr)
+        if gap is not None:
+            size = gap
+        if not (value.is_real and (size == 0 or 1e-300 < abs(size) < 1e300)):
             where = ", ".join(
                 f"{symbol.name} = {float(self._values[symbol]):g}"
                 for symbol in sorted(expr.free_symbols, key=str)
@@ -127,7 +147,19 @@ class Centred:
                 f"derivatives hold, is {problem} at {where}; choose another starting point "
                 "or origin"
             )
+        if gap is not None:
+            return int(sp.sign(value)) * (1 + to_fraction(gap))
         return to_fraction(value)
+
+    def _gap_to_one(self, expr: sp.Expr) -> sp.Expr | None:
+        """|f| - 1 for a tanh or coth near its limit. Rounded away, it would freeze f for good."""
+        if expr.func not in (sp.tanh, sp.coth):
+            return None
+        argument = expr.args[0].xreplace(self._values).evalf(DIGITS)
+        if not (argument.is_real and abs(argument) > 1):
+            return None
+        sign = 1 if expr.func is sp.coth else -1
+        return 2 * sign / (sp.exp(2 * abs(argument)) - sign)
 
 
 def _decimal(number: float) -> Fraction | int:

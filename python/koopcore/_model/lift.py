@@ -34,7 +34,7 @@ class Lifting:
         self.atoms: list[tuple[int, Exponent]] = []
         self._powers: dict[int, dict[Exponent, int]] = {}
 
-        self._ring_drift = [*map(self.ring.convert, model.drift), {(): 1}]
+        self._ring_drift: list[Polynomial] = [*map(self.ring.convert, model.drift), {(): 1}]
         self._ring_covariance: list[Gradient] = [{} for _ in range(self.own + 1)]
         for (i, j), entry in model.covariance.items():
             self._ring_covariance[i][j] = self._ring_covariance[j][i] = self.ring.convert(entry)
