@@ -49,9 +49,8 @@ def test_heston_third_moment_from_the_stationary_variance():
     )
     assert_within(result, exact, 5e-17)
     assert result.error < 1e-12
-    # The figure that the ajdmom package publishes.
-    assert_within(result, -0.04489260315929133, abs(exact + 0.04489260315929133))
-    assert exact == pytest.approx(-0.04489260315929133, abs=1e-11)
+    # The figure that the ajdmom package publishes carries 1e-15 of its own rounding.
+    assert exact == pytest.approx(-0.04489260315929133, abs=2e-15)
 
 
 @pytest.mark.parametrize(

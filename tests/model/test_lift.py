@@ -104,6 +104,13 @@ def test_a_saturated_sigmoid_is_not_taken_for_a_constant():
     assert_honest(lambda: kc.expectation(sde, "x", 10.0, [0], time_limit=0.5), 10)
 
 
+@pytest.mark.parametrize("observable", ["tanh(50 x)", "2/(1 + exp(-100 x)) - 1"])
+def test_paths_that_leave_a_flat_tail_count(observable):
+    truth = gaussian_mean(lambda x: np.tanh(50 * x), 1, 0.25)
+    sde = kc.SDE.parse("dx = 0.5 dW")
+    assert_honest(lambda: kc.expectation(sde, observable, 1.0, [1], time_limit=0.5), truth, 1e-12)
+
+
 def test_polynomial_shows_the_lifted_system():
     lifted = kc.SDE.parse("dx = -sin(x) dt + 0.5 dW").polynomial()
     assert "z1 stands for sin(x)" in str(lifted)

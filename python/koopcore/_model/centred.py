@@ -20,8 +20,6 @@ from .primitives import DIGITS, to_fraction
 
 Term = tuple[Any, Monomial, Monomial]
 
-_FLAT = 1e-6
-
 
 def generator_terms(lifting: Lifting, origin: Sequence[Any]) -> Iterator[Term]:
     """(c, m, k) for each term c x^m d^k of the generator, with x measured from `origin`."""
@@ -65,21 +63,6 @@ class Centred:
     def table(self) -> _core.Table:
         terms = generator_terms(self.lifting, self.origin)
         return _core.Table(self.lifting.size, [(to_float(c), m, k) for c, m, k in terms])
-
-    @cached_property
-    def saturated(self) -> list[int]:
-        """Added variables in the flat tail of an exponential or a sigmoid, as tanh(50 x) is at 1.
-
-        Their first Taylor terms are lost in rounding, however large the later ones are.
-        """
-        found = []
-        for variable, meaning in enumerate(self.lifting.meanings(), self.lifting.own):
-            size = abs(self.origin[variable])
-            if (meaning.func is sp.exp and not _FLAT < size < 1 / _FLAT) or (
-                meaning.func in (sp.tanh, sp.coth) and abs(size - 1) < _FLAT
-            ):
-                found.append(variable)
-        return found
 
     def shifted(self, polynomial: Polynomial) -> Polynomial:
         return {m: to_float(c) for m, c in shift(polynomial, self.origin).items()}
