@@ -70,7 +70,7 @@ py::tuple series(const Table& table, const Query& query, const std::vector<doubl
   const std::vector<std::size_t> shape{times.size(), query.sources.size(), query.columns()};
   return py::make_tuple(to_array(estimate.values, shape), to_array(estimate.errors, shape),
                         static_cast<int>(estimate.outcome), estimate.statistics.budget,
-                        estimate.statistics.states);
+                        estimate.statistics.states, estimate.closed);
 }
 
 py::tuple resolvent(const Table& table, const Query& query, double time,
@@ -89,7 +89,8 @@ py::object closure(const Table& table, const Query& query, std::size_t max_state
   if (!system) return py::none();
   const std::vector<std::size_t> shape{system->rates.size()};
   return py::make_tuple(system->states, to_array(system->from, shape), to_array(system->to, shape),
-                        to_array(system->rates, shape));
+                        to_array(system->rates, shape),
+                        to_array(system->cancelled, {system->states.size()}));
 }
 
 void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)

@@ -35,6 +35,7 @@ ClosedSystem describe(const Graph& graph, const StateStore& states) {
       monomial.emplace_back(factor.variable(), factor.exponent());
     }
     add(i, i, graph.diagonal[i]);
+    system.cancelled.push_back(graph.cancelled[i]);
     for (Index edge = graph.arrivals.first[i]; edge < graph.arrivals.first[i + 1]; ++edge) {
       add(graph.arrivals.index[edge], i, graph.arrivals.weight[edge]);
     }

@@ -82,15 +82,18 @@ SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank
   for (Index i = begin; i < end; ++i) {
     const Key key = states.key(graph.stored[i]);
     double diagonal = 0;
+    double size = 0;
     walker.walk(states.factors(graph.stored[i]), [&](const Move& move, double rate) {
       if (move.change.empty()) {
         diagonal += rate;
+        size += std::abs(rate);
         return;
       }
       const Index child = states.find(key + move.key);
       if (child != kNone && rank[child] != kNone) rows.push(rank[child], rate);
     });
     graph.diagonal[i] = diagonal;
+    graph.cancelled[i] = static_cast<float>(std::min(size - std::abs(diagonal), 1e38));
     rows.end_row();
   }
   return rows;
@@ -99,6 +102,7 @@ SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank
 void add_arrivals(const Discovery& discovery, const std::vector<Index>& rank, Runtime& runtime,
                   Graph& graph) {
   graph.diagonal.resize(graph.size());
+  graph.cancelled.resize(graph.size());
   std::vector<SparseRows> parts((graph.size() + kStatesPerTask - 1) / kStatesPerTask);
   runtime.run(parts.size(), true, [&](std::size_t part, int /*thread*/) {
     runtime.check();
@@ -196,8 +200,8 @@ SparseRows moments(const Discovery& discovery, const Starts& starts, const Graph
 }  // namespace
 
 std::size_t Graph::bytes() const {
-  return bytes_of(stored) + bytes_of(depth) + bytes_of(diagonal) + arrivals.bytes() +
-         sources.bytes() + columns.bytes();
+  return bytes_of(stored) + bytes_of(depth) + bytes_of(diagonal) + bytes_of(cancelled) +
+         arrivals.bytes() + sources.bytes() + columns.bytes();
 }
 
 std::vector<bool> Graph::columns_reached(std::size_t source) const {

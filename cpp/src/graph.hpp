@@ -36,6 +36,8 @@ struct Graph {
   std::vector<Index> stored;  // each state's number in the store
   std::vector<int> depth;
   std::vector<double> diagonal;
+  // How much of the diagonal's terms cancels. Their rounding does not cancel with it.
+  std::vector<float> cancelled;
   SparseRows arrivals;  // for each state, the jumps into it
   SparseRows sources;
   SparseRows columns;

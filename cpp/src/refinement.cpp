@@ -117,12 +117,13 @@ class Refinement {
       const Graph graph = enlarge(discovery, wanted);
       wanted = 1.5 * discovery.states().size();
       if (graph.size() == 0) {
+        best_.closed = discovery.exhausted();
         if (settle_without_paths(discovery.exhausted(), first)) return Outcome::converged;
         if (discovery.budget() > kLongestSearch) return Outcome::stalled;
         continue;
       }
       if (!discovery.exhausted() && discovery.budget() <= transport_.front) continue;
-      const bool whole = complete(discovery, graph);
+      const bool whole = best_.closed = complete(discovery, graph);
       std::optional<Ladder> ladder = choose_ladder(graph, stride_);
       if (whole) ladder.emplace().fill(graph.size());
       if (!ladder) continue;

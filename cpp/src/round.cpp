@@ -22,6 +22,7 @@ class Round {
         sources_(graph.sources.rows()),
         columns_(graph.columns.rows()),
         kernels_(kernels_for(one_lane_is_faster(ladder) ? Simd::scalar : course.runtime.simd())) {
+    cancelled_ = *std::max_element(graph.cancelled.begin(), graph.cancelled.end());
     for (std::size_t rung = 0; rung < kRungs; ++rung) {
       for (std::size_t source = 0; source < sources_; ++source) {
         lanes_.push_back({source, ladder[rung], kScales[rung]});
@@ -159,7 +160,7 @@ class Round {
         row[column].values[rung] = reading.value / kScales[rung];
         if (rung > 0) continue;
         row[column].time_error = reading.time_error;
-        row[column].rounding = reading.rounding;
+        row[column].rounding = reading.rounding * (1 + (cancelled_ * course_.times[time] / 8));
       }
     }
   }
@@ -169,6 +170,7 @@ class Round {
   std::size_t sources_;
   std::size_t columns_;
   const Kernels& kernels_;
+  double cancelled_ = 0;
   std::vector<Lane> lanes_;
   std::vector<Entry> entries_;
 };

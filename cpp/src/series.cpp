@@ -60,6 +60,7 @@ Estimate refine_blocks(const Moves& moves, const Query& query, const std::vector
     course.steps = 0;
     const Estimate found = refine(moves, part, course, 0.4 * kFirstStates);
     whole.outcome = std::max(whole.outcome, found.outcome);
+    whole.closed = whole.closed || found.closed;
     add(found.statistics, whole.statistics);
     std::size_t next = 0;
     for (std::size_t time = 0; time < course.times.size(); ++time) {

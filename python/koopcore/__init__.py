@@ -9,15 +9,23 @@ from ._errors import ConvergenceError, KoopcoreError, KoopcoreWarning, LimitErro
 
 if TYPE_CHECKING:
     from . import models
+    from ._basis import Hermite, Legendre
     from ._matrix import KoopmanMatrix
     from ._methods.resolvent import Resolvent
+    from ._methods.spectral import Spectral
     from ._result import Result
     from ._sde import SDE
     from ._solve import element, expectation, matrix
+    from ._spectrum import Spectrum, spectrum
 
 # sympy takes long to import, so each name is loaded when it is first used.
 _HOMES = {
     "SDE": "_sde",
+    "Hermite": "_basis",
+    "Legendre": "_basis",
+    "Spectral": "_methods.spectral",
+    "Spectrum": "_spectrum",
+    "spectrum": "_spectrum",
     "KoopmanMatrix": "_matrix",
     "Resolvent": "_methods.resolvent",
     "Result": "_result",
@@ -29,17 +37,22 @@ _HOMES = {
 __all__ = [
     "SDE",
     "ConvergenceError",
+    "Hermite",
     "KoopcoreError",
     "KoopcoreWarning",
     "KoopmanMatrix",
+    "Legendre",
     "LimitError",
     "ModelError",
     "Resolvent",
     "Result",
+    "Spectral",
+    "Spectrum",
     "element",
     "expectation",
     "matrix",
     "models",
+    "spectrum",
 ]
 
 

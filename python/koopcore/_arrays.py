@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ._errors import ModelError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 EPSILON = float(np.finfo(float).eps)
 

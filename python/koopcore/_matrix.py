@@ -9,6 +9,8 @@ import numpy as np
 
 from ._arrays import Floats
 from ._display import html_table, rounded_up, shortened, text_table
+from ._errors import ConvergenceError
+from ._problem import arguments
 from ._problem.dictionary import Dictionary
 
 _MOST_ROWS = 15
@@ -59,6 +61,38 @@ class KoopmanMatrix:
         """A name or a tuple of exponents picks by monomial; integers and slices by position."""
         parts = key if isinstance(key, tuple) else (key,)
         return self.values[tuple(map(self._dictionary.position, parts))]
+
+    def predict(self, x: Any, steps: int = 1, *, lifted: bool = False) -> Floats:
+        """The mean state after `steps` steps from x, as K^steps predicts it.
+
+        x is a point or an (n, D) array, and the result has its shape. With `lifted`, it is the
+        mean of each function of the dictionary instead.
+
+        No error is stated: unless the dictionary is closed, what it leaves out is not in `errors`.
+        """
+        points = arguments.points(self._dictionary.naming.index, x, "x")
+        steps = arguments.whole(steps, "steps", 0)
+        with np.errstate(all="ignore"):
+            means = self._dictionary.values(np.atleast_2d(points))
+            if steps * means.shape[1] > 20 * len(self.values):
+                means = np.linalg.matrix_power(self.values, steps) @ means
+            else:
+                for _ in range(steps):
+                    means = self.values @ means
+        result = means.T if lifted else self._dictionary.state(means)
+        if not np.isfinite(result).all():
+            raise ConvergenceError("the prediction overflows: the truncated matrix is unstable")
+        return result.reshape(*points.shape[:-1], -1)
+
+    def eig(self) -> tuple[Any, Any]:
+        """Eigenvalues, largest in modulus first, and the eigenfunctions' coefficients.
+
+        ``vectors[:, k] @ psi(x)`` is the k-th eigenfunction, so these are the left eigenvectors
+        of K. They belong to the truncated matrix; `spectrum` gives converged ones, with errors.
+        """
+        values, vectors = np.linalg.eig(self.values.T)
+        order = np.lexsort((-values.imag, -np.abs(values).round(12)))
+        return values[order], vectors[:, order]
 
     def _summary(self) -> str:
         step = "" if self.horizon is None else f", T = {self.horizon:g}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Floats
-from ._errors import KoopcoreError
+from ._errors import KoopcoreError, ModelError
 
 
 def new_figure(rows: int, columns: int, size: tuple[float, float] = (4.2, 3.1)) -> tuple[Any, Any]:
@@ -25,6 +25,13 @@ def new_figure(rows: int, columns: int, size: tuple[float, float] = (4.2, 3.1)) 
         squeeze=False,
     )
     return figure, list(axes.flat)
+
+
+def save(figure: Any, path: str) -> None:
+    try:
+        figure.savefig(path, dpi=150)
+    except ValueError as error:  # an unknown file type
+        raise ModelError(f"{path}: {error}") from None
 
 
 def plain(text: str) -> str:
@@ -60,4 +67,31 @@ def history(times: Floats, values: Floats, errors: Floats) -> Any:
             times[order], value - error, value + error, color=line.get_color(), alpha=0.3
         )
     axes.set(xlabel="$T$", ylabel="expectation")
+    return figure
+
+
+def spectrum(values: Any, functions: Sequence[Any], names: Sequence[str], region: Floats) -> Any:
+    shown = []
+    if len(names) <= 2:
+        shown = [k for k, value in enumerate(values) if k > 0 and value.imag >= 0][:3]
+    figure, axes = new_figure(
+        1, 1 + (min(len(shown), 1) if len(names) == 1 else len(shown)), (3.8, 3.2)
+    )
+    axes[0].axvline(0, color="gray", linewidth=0.8)
+    axes[0].plot(values.real, values.imag, "o")
+    axes[0].set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$", title="eigenvalues")
+    lines = [np.linspace(low, high, 120) for low, high in region[: len(names) * bool(shown)]]
+    for place, k in enumerate(shown, 1):
+        label = f"{values[k] if values[k].imag else values[k].real:.3g}"
+        if len(names) == 1:
+            curve = functions[k](lines[0][:, None]).real
+            axes[1].plot(lines[0], curve / np.nanmax(np.abs(curve)), label=label)
+            axes[1].set(xlabel=plain(names[0]), title="eigenfunctions")
+            axes[1].legend()
+            continue
+        grid = np.stack(np.meshgrid(*lines), axis=-1)
+        field = functions[k](grid.reshape(-1, 2)).real.reshape(grid.shape[:2])
+        limit = np.nanquantile(np.abs(field), 0.95)
+        axes[place].pcolormesh(*lines, field, cmap="RdBu_r", vmin=-limit, vmax=limit)
+        axes[place].set(xlabel=plain(names[0]), ylabel=plain(names[1]), title=f"real part, {label}")
     return figure

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ._basis import Basis
 from ._display import with_error
-from ._errors import ConvergenceError, LimitError, ModelError
+from ._errors import ConvergenceError, KoopcoreWarning, LimitError, ModelError
 from ._matrix import KoopmanMatrix
 from ._methods.auto import Auto
 from ._methods.base import Answer, Method
+from ._methods.doubts import doubt
 from ._methods.resolvent import Resolvent
+from ._methods.spectral import Spectral
 from ._model.compiled import Compiled, Point
-from ._problem import arguments
+from ._problem import arguments, starts
 from ._problem.dictionary import Dictionary
-from ._problem.laws import Laws, is_distribution, to_law
 from ._problem.monomials import Naming
 from ._problem.questions import Averages, Elements, Question
 from ._problem.settings import Settings
 from ._result import Result
 from ._sde import SDE, model_of
 
-_METHODS: dict[str, Method] = {"auto": Auto(), "resolvent": Resolvent()}
+_METHODS: dict[str, Method] = {"auto": Auto(), "spectral": Spectral(), "resolvent": Resolvent()}
 
 Outcome = TypeVar("Outcome")
 
@@ -85,7 +88,7 @@ def element(
     """
     model = model_of(sde)
     times = [arguments.number(T, "T", 0.0, infinite=True)]
-    where = (arguments.origin(model, origin), arguments.number(t0, "t0"))
+    where = (arguments.origin(model.index, origin), arguments.number(t0, "t0"))
     if _is_plain(source) and _is_plain(target):
         question = model.memo(_element_question, source, target, *where)
     else:
@@ -103,6 +106,7 @@ def matrix(
     degree: int | None = None,
     *,
     dictionary: Iterable[Any] | None = None,
+    basis: Basis | None = None,
     origin: Any = None,
     t0: float = 0.0,
     method: str | Method = "auto",
@@ -120,6 +124,9 @@ def matrix(
         Take every monomial up to this degree, in the order 1, x, y, x^2, x*y, y^2, ...
     dictionary
         A list of monomials, in place of `degree`.
+    basis
+        `Hermite(...)` or `Legendre(...)`. Each monomial then names the orthonormal polynomial
+        that it leads, and K[i, j] is the mean of (evolved psi_i) psi_j under the basis's weight.
 
     The other parameters are those of `element`, and the tolerance binds every entry.
 
@@ -131,11 +138,11 @@ def matrix(
     """
     model = model_of(sde)
     time = arguments.number(T, "T", 0.0, infinite=True)
-    where = (arguments.origin(model, origin), arguments.number(t0, "t0"))
-    if type(degree) is int and dictionary is None:
-        functions, question = model.memo(_matrix_question, degree, None, *where)
+    where = (arguments.origin(model.index, origin), arguments.number(t0, "t0"))
+    if type(degree) is int and dictionary is None and isinstance(basis, Basis | None):
+        functions, question = model.memo(_matrix_question, degree, None, basis, *where)
     else:
-        functions, question = _matrix_question(model, degree, dictionary, *where)
+        functions, question = _matrix_question(model, degree, dictionary, basis, *where)
     with Settings(rtol, atol, threads, time_limit, memory_limit) as settings:
         answer, _ = _answer(question, [time], method, settings)
     result = KoopmanMatrix(answer.values[0], answer.errors[0], answer.method, time, functions)
@@ -180,8 +187,11 @@ def expectation(
     model = model_of(sde)
     horizons = arguments.horizons(T)
     times, places = np.unique(horizons, return_inverse=True)
-    starts, batch = _starts(model, x0, times[0])
-    question = Averages(model, (model.observable(observable),), starts, arguments.number(t0, "t0"))
+    rows = (model.observable(observable),)
+    if x0 is None and times[0] < np.inf:
+        raise ModelError("x0 is needed: a starting point such as [0, 0], or a dict by name")
+    where, batch = starts.read(model, starts.any_start(model, rows) if x0 is None else x0)
+    question = Averages(model, rows, where, arguments.number(t0, "t0"), any_start=x0 is None)
     with Settings(rtol, atol, threads, time_limit, memory_limit) as settings:
         answer, notes = _answer(question, times.tolist(), method, settings)
 
@@ -219,24 +229,10 @@ def _element_question(
 
 
 def _matrix_question(
-    model: Compiled, degree: Any, entries: Any, origin: Point | None, t0: float
+    model: Compiled, degree: Any, entries: Any, basis: Any, origin: Point | None, t0: float
 ) -> tuple[Dictionary, Question]:
-    naming = model.memo(_naming)
-    monomials = naming.dictionary(degree, entries)
-    return Dictionary(naming, monomials, origin), Elements(model, monomials, monomials, origin, t0)
-
-
-def _starts(model: Compiled, x0: Any, earliest: float) -> tuple[Any, tuple[int, ...]]:
-    """The starts, and the axes that they add to the result."""
-    if x0 is None:
-        raise ModelError("x0 is needed: a starting point such as [0, 0], or a dict by name")
-    if model.size == 1 and is_distribution(x0):
-        x0 = {model.variables[0].name: x0}
-    if isinstance(x0, Mapping) and any(hasattr(it, "cdf") for it in x0.values()):
-        entries = arguments.by_variable(model, x0, "x0", None)
-        return Laws([to_law(it, name) for it, name in zip(entries, model.index, strict=True)]), ()
-    points = arguments.points(model, x0, "x0")
-    return np.atleast_2d(points), points.shape[:-1]
+    functions = Dictionary.chosen(model.memo(_naming), degree, entries, origin, basis)
+    return functions, functions.question(model, t0)
 
 
 def _answer(
@@ -259,6 +255,11 @@ def _answer(
         answer = chosen._solve(question, times, settings)
     except MemoryError:
         raise LimitError("the job needs more memory than the system will give") from None
+    if chosen._formal and times[-1] > 0 and answer.method != "flow" and (reason := doubt(question)):
+        if not answer.failure:
+            warnings.warn(f"the answer may be false: {reason}", KoopcoreWarning, stacklevel=3)
+        elif reason not in answer.failure:
+            answer.failure += f". Note that {reason}"
     if not chosen._adaptive:
         return answer, (answer.effort,)
     verdict = "missed" if answer.failure else "met"

@@ -17,6 +17,8 @@ struct ClosedSystem {
   std::vector<std::uint32_t> from;
   std::vector<std::uint32_t> to;
   std::vector<double> rates;
+  // For each state, the size of the terms that cancelled in its own rate, and so round it.
+  std::vector<double> cancelled;
 };
 
 // The states between the sources and the targets (with no targets, all that the sources reach).

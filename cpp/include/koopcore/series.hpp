@@ -39,6 +39,9 @@ struct Estimate {
   std::vector<double> errors;
   Outcome outcome = Outcome::stalled;
   Statistics statistics;
+  // The states were finitely many. The values then solve the moment equations exactly, which is
+  // no proof that they are the SDE's: dx = x^2 dW is a counterexample.
+  bool closed = false;
 };
 
 // `times` are finite, non-negative and ascending. Check `outcome` before using the values.

@@ -11,6 +11,7 @@ import sympy as sp
 
 import koopcore as kc
 
+from .. import _plots
 from .._problem.arguments import points
 from .._sde import model_of
 from . import values
@@ -45,8 +46,16 @@ def _matrix(result: kc.KoopmanMatrix, options: Namespace) -> str:
     return repr(result)
 
 
+def _basis(options: Namespace) -> Any:
+    for kind, texts in ((kc.Hermite, options.hermite), (kc.Legendre, options.legendre)):
+        if texts:
+            return kind(*(np.squeeze(values.point(it, "the basis")) for it in texts))
+    return None
+
+
 def _dictionary(options: Namespace) -> dict[str, Any]:
     return {
+        "basis": _basis(options),
         "degree": options.degree,
         "dictionary": options.dictionary and [values.monomial(it) for it in options.dictionary],
         "origin": values.point(options.origin, "--origin"),
@@ -73,12 +82,24 @@ def matrix(options: Namespace) -> str:
 
 def expect(options: Namespace) -> str:
     sde = _load(options)
-    starts = [points(model_of(sde), values.point(it, "--x0"), "--x0") for it in options.x0 or []]
+    starts = [
+        points(model_of(sde).index, values.point(it, "--x0"), "--x0") for it in options.x0 or []
+    ]
     x0 = starts if len(starts) > 1 else next(iter(starts), None)
     result = kc.expectation(
         sde, options.observable, values.times(options.T), x0, **_keywords(options)
     )
     return _result(result, options)
+
+
+def spectrum(options: Namespace) -> str:
+    result = kc.spectrum(_load(options), options.k, **_keywords(options))
+    if options.plot:
+        _plots.save(result.plot(), options.plot)
+    if options.json:
+        real, imaginary = result.values.real, result.values.imag
+        return _json(real=real, imag=imaginary, errors=result.errors, method=result.method)
+    return repr(result)
 
 
 def table(options: Namespace) -> str:

@@ -49,11 +49,12 @@ def _add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
-def _add_accuracy(parser: argparse.ArgumentParser) -> None:
+def _add_accuracy(parser: argparse.ArgumentParser, threads: bool = True) -> None:
     group = parser.add_argument_group("accuracy and resources")
     group.add_argument("--rtol", type=float, help="relative tolerance (default 1e-6)")
     group.add_argument("--atol", type=float, help="absolute tolerance (default 1e-9)")
-    group.add_argument("--threads", type=int, help="the most threads to use")
+    if threads:
+        group.add_argument("--threads", type=int, help="the most threads to use")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="default 30")
     group.add_argument(
         "--memory-limit", type=float, metavar="BYTES", help="default: half of what is available"
@@ -65,7 +66,7 @@ def _add_solving(parser: argparse.ArgumentParser, times: str, *more_methods: str
     parser.add_argument("-T", required=True, help=times)
     parser.add_argument("--t0", type=float, help="the time at the start (default 0)")
     parser.add_argument(
-        "--method", choices=("auto", "resolvent", *more_methods), help="default auto"
+        "--method", choices=("auto", "spectral", "resolvent", *more_methods), help="default auto"
     )
     _add_accuracy(parser)
 
@@ -75,6 +76,13 @@ def _add_dictionary(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--degree", type=int, help="take every monomial up to this degree")
     group.add_argument("--dictionary", nargs="+", metavar="MONOMIAL", help="or these monomials")
     _add_origin(parser)
+    bases = parser.add_mutually_exclusive_group()
+    bases.add_argument(
+        "--hermite", nargs=2, metavar=("MEAN", "SCALE"), help="use orthonormal Hermite polynomials"
+    )
+    bases.add_argument(
+        "--legendre", nargs=2, metavar=("LOW", "HIGH"), help="use orthonormal Legendre polynomials"
+    )
 
 
 def _build() -> argparse.ArgumentParser:
@@ -108,6 +116,14 @@ def _build() -> argparse.ArgumentParser:
         "--x0", action="append", metavar="POINT", help="the start; repeat it for several"
     )
     _add_solving(expect, "a time, a list such as 1,2,5, or inf for the stationary value")
+
+    spectrum = _command(
+        commands, "spectrum", "the slowest eigenvalues of the generator", "model.sde -k 4"
+    )
+    _add_model(spectrum)
+    spectrum.add_argument("-k", type=int, default=6, help="how many (default 6)")
+    spectrum.add_argument("--plot", metavar="FILE", help="save a picture, such as spectrum.png")
+    _add_accuracy(spectrum, threads=False)
 
     table = _command(commands, "table", "the rate and state change of each term", "model.sde")
     _add_model(table)

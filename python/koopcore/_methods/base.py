@@ -27,11 +27,25 @@ class Answer:
     effort: str = ""
     #: What a method has to show beyond numbers.
     extra: Any = None
+    #: Whether no other method could do better.
+    final: bool = False
+    #: Whether it came from finitely many moment equations.
+    closed: bool = False
 
     @classmethod
     def unknown(cls, question: Question, times: Sequence[float], method: str, why: str) -> Answer:
         shape = (len(times), *question.shape)
         return cls(np.full(shape, np.nan), np.full(shape, np.inf), method, why)
+
+    @classmethod
+    def joined(cls, earlier: Answer, later: Answer) -> Answer:
+        """Along the times."""
+        return cls(
+            np.concatenate([earlier.values, later.values]),
+            np.concatenate([earlier.errors, later.errors]),
+            _both(earlier.method, later.method),
+            earlier.failure or later.failure,
+        )
 
     def absorb(self, other: Answer, where: Any = ...) -> None:
         """Takes the entries of `other` that are better. It covers the part `where` of this one."""
@@ -42,9 +56,12 @@ class Answer:
         self.values[where] = np.where(better, other.values, values)
         self.errors[where] = np.where(better, other.errors, errors)
         replaced = better.size == self.values.size and bool((better | (errors == 0)).all())
-        names = [] if replaced else self.method.split("+")
-        self.method = "+".join(dict.fromkeys([*names, *other.method.split("+")]))
+        self.method = other.method if replaced else _both(self.method, other.method)
         self.effort = other.effort
+
+
+def _both(first: str, second: str) -> str:
+    return "+".join(dict.fromkeys(f"{first}+{second}".split("+")))
 
 
 class Method(ABC):
@@ -52,6 +69,8 @@ class Method(ABC):
 
     #: Whether rtol and atol bind it. A method that does fixed work only states its error.
     _adaptive = True
+    #: Whether it works from the generator alone, and so cannot see paths explode.
+    _formal = True
 
     @abstractmethod
     def _solve(self, question: Question, times: Sequence[float], settings: Settings) -> Answer:

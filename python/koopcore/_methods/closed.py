@@ -29,11 +29,13 @@ class ClosedSystem:
     rows: NDArray[np.uint32]
     columns: NDArray[np.uint32]
     rates: Floats
+    #: The size of the terms that cancelled in each diagonal entry.
+    cancelled: Floats
 
     def matrix(self) -> Floats:
         size = len(self.states)
         places = self.rows.astype(np.intp) * size + self.columns
-        return np.bincount(places, self.rates, size * size).reshape(size, size)
+        return np.asarray(np.bincount(places, self.rates, size * size), float).reshape(size, size)
 
     def vectors(self, polynomials: Sequence[Polynomial]) -> Floats:
         """[polynomial][state], leaving out what lies on no path."""
@@ -81,7 +83,7 @@ def solve(
     with np.errstate(all="ignore"):
         for first in range(0, len(times), at_once):
             chunk = np.array(times[first : first + at_once])
-            rows, errors = evolve(sources, matrix, chunk, settings.progress.tick)
+            rows, errors = evolve(sources, matrix, chunk, settings.progress.tick, system.cancelled)
             parts.append(read(system, expansion, rows, errors))
     values, errors = (np.concatenate(part) for part in zip(*parts, strict=True))
     return checked(values, errors, size, settings)

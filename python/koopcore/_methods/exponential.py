@@ -17,12 +17,12 @@ _LEFT_OUT = _STEP_NORM ** (_ORDER + 1) / math.factorial(_ORDER + 1)
 _SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], size=4099)
 
 
-def _replicas(matrix: Floats) -> Floats:
+def _replicas(matrix: Floats, cancelled: Floats | float) -> Floats:
     """The matrix, and copies that differ as its rounded entries may differ from the true ones."""
     signs = np.resize(_SIGNS, (_REPLICAS, *matrix.shape))
     signs[0] = 0
     signs[1] = 1
-    return matrix * (1 + 2 * EPSILON * signs)
+    return matrix + 2 * EPSILON * signs * (matrix + cancelled * np.eye(len(matrix)))
 
 
 def _joined(matrix: Floats) -> Floats:
@@ -36,7 +36,11 @@ def _joined(matrix: Floats) -> Floats:
 
 
 def evolve(
-    rows: Floats, matrix: Floats, times: Floats, tick: Callable[[], None]
+    rows: Floats,
+    matrix: Floats,
+    times: Floats,
+    tick: Callable[[], None],
+    cancelled: Floats | float = 0.0,
 ) -> tuple[Floats, Floats]:
     """rows @ exp(t matrix) and its error, each [time][row][state].
 
@@ -50,7 +54,7 @@ def evolve(
     # Steps must also outnumber the states, for the entries that are many jumps apart.
     longest = min(_STEP_NORM / norm if norm else math.inf, last / size if size > _ORDER else last)
     step = 2.0 ** math.floor(math.log2(longest)) if longest > 0 else 1.0
-    generators = _replicas(matrix)
+    generators = _replicas(matrix, cancelled)
 
     horizons = np.repeat(times, len(rows))[:, None]
     remainders = np.fmod(horizons, step)

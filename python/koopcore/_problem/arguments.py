@@ -11,9 +11,12 @@ import numpy as np
 
 from .._arrays import Floats, real_array
 from .._errors import LimitError, ModelError
-from .._model.compiled import Compiled, Point
+from .._model.compiled import Point
 from .._text.names import suggest
 from .._text.tokens import normal_name, shorten
+
+#: The place of each variable, by name and in order.
+Index = Mapping[str, int]
 
 MAX_TIMES = 1_000_000
 
@@ -55,51 +58,49 @@ def horizons(given: Any) -> Floats:
     return times
 
 
-def by_variable(model: Compiled, given: Mapping[Any, Any], name: str, default: Any) -> list[Any]:
+def by_variable(index: Index, given: Mapping[Any, Any], name: str, default: Any) -> list[Any]:
     """The entries of a dict in the order of the variables. With no `default`, all are needed."""
-    entries = [default] * model.size
+    entries = [default] * len(index)
     for key, value in given.items():
         text = normal_name(str(key))
-        if text not in model.index:
-            raise ModelError(
-                f"{name}: '{shorten(text)}' is not a variable{suggest(text, model.index)}"
-            )
-        entries[model.index[text]] = value
-    if missing := [it.name for it, e in zip(model.variables, entries, strict=True) if e is None]:
+        if text not in index:
+            raise ModelError(f"{name}: '{shorten(text)}' is not a variable{suggest(text, index)}")
+        entries[index[text]] = value
+    if missing := [it for it, e in zip(index, entries, strict=True) if e is None]:
         raise ModelError(f"{name} has no value for {shorten(', '.join(missing))}")
     return entries
 
 
-def points(model: Compiled, given: Any, name: str) -> Floats:
+def points(index: Index, given: Any, name: str) -> Floats:
     """One point as shape (D,), or several as (n, D)."""
     if isinstance(given, Mapping):
-        columns = [real_array(it, name) for it in by_variable(model, given, name, None)]
+        columns = [real_array(it, name) for it in by_variable(index, given, name, None)]
         if len({it.shape for it in columns if it.ndim}) > 1:
             raise ModelError(f"the arrays in {name} must have one length")
         given = np.stack(np.broadcast_arrays(*columns), axis=-1)
     array = np.atleast_1d(real_array(given, name))
-    if array.ndim > 2 or array.shape[-1] != model.size or array.size == 0:
+    if array.ndim > 2 or array.shape[-1] != len(index) or array.size == 0:
         hint = ""
-        if array.ndim == 2 and array.shape[0] == model.size:
+        if array.ndim == 2 and array.shape[0] == len(index):
             hint = "; transpose it"
-        elif array.ndim == 1 and model.size == 1:
+        elif array.ndim == 1 and len(index) == 1:
             hint = "; for several points pass a column, such as x[:, None]"
         raise ModelError(
-            f"{name} has shape {array.shape}, but the model needs ({model.size},) for one point "
-            f"or (n, {model.size}) for several{hint}"
+            f"{name} has shape {array.shape}, but the model needs ({len(index)},) for one point "
+            f"or (n, {len(index)}) for several{hint}"
         )
     if not np.isfinite(array).all():
         raise ModelError(f"{name} holds NaN or infinity")
     return array
 
 
-def origin(model: Compiled, given: Any) -> Point | None:
+def origin(index: Index, given: Any) -> Point | None:
     """None stands for zero."""
     if given is None:
         return None
     if isinstance(given, Mapping):
-        given = by_variable(model, given, "origin", 0.0)
-    point = points(model, given, "origin")
+        given = by_variable(index, given, "origin", 0.0)
+    point = points(index, given, "origin")
     if point.ndim != 1:
-        raise ModelError(f"origin must be one point, of shape ({model.size},), not {point.shape}")
+        raise ModelError(f"origin must be one point, of shape ({len(index)},), not {point.shape}")
     return tuple(point.tolist()) if point.any() else None

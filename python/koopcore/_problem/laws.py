@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-13
 
 
 class Law(Protocol):
-    """One variable's start. A law may carry several weight functions, one for each row of weights."""
+    """One variable's start. It may carry several weight functions, one in each row of weights."""
 
     @property
     def centre(self) -> float: ...
@@ -37,6 +37,9 @@ class Law(Protocol):
     def rule(self, count: int) -> tuple[Floats, Floats]:
         """About `count` nodes, and weights [weight function][node]."""
 
+    def fine_rule(self, coarse: bool) -> tuple[Floats, Floats]:
+        """A rule with nodes to spare, in ascending order; with `coarse`, about half of them."""
+
 
 class Fixed:
     is_random = False
@@ -49,6 +52,9 @@ class Fixed:
 
     def rule(self, count: int) -> tuple[Floats, Floats]:
         return np.array([self.centre]), np.ones((1, 1))
+
+    def fine_rule(self, coarse: bool) -> tuple[Floats, Floats]:
+        return self.rule(1)
 
 
 class Distribution:
@@ -63,6 +69,7 @@ class Distribution:
     def __init__(self, frozen: Any, name: str) -> None:
         self._frozen = frozen
         self._is_discrete = hasattr(frozen, "pmf")
+        self._weight_error = 0.0
         try:
             median = np.asarray(frozen.ppf(0.5), dtype=float)
         except TypeError:
@@ -104,7 +111,10 @@ class Distribution:
             first = max(low - 1, self.centre - _MOST_ATOMS)
             nodes = np.arange(first, min(high + 1, self.centre + _MOST_ATOMS) + 1)
         with np.errstate(all="ignore"):
-            return nodes.astype(float), self._frozen.pmf(nodes)
+            weights = self._frozen.pmf(nodes)
+        # SciPy's probabilities lose digits as the parameters grow, which shows in their sum.
+        self._weight_error = 10 * abs(weights.sum() - 1)
+        return nodes.astype(float), weights / weights.sum()
 
     def moments(self, orders: int) -> tuple[Floats, Floats]:
         nodes, terms = self._fine_rule
@@ -117,7 +127,8 @@ class Distribution:
                     break
                 fine[0, order] = terms.sum()
                 gap = 0.0 if self._is_discrete else abs(2 * terms[::2].sum() - fine[0, order])
-                coarse[0, order] = fine[0, order] + gap + ends + (order + 1) * 2e-15 * size
+                rounding = ((order + 1) * 2e-15 + self._weight_error) * size
+                coarse[0, order] = fine[0, order] + gap + ends + rounding
                 terms = terms * (nodes - self.centre)
         fine[0, 0] = coarse[0, 0] = 1.0
         return fine, coarse
@@ -130,6 +141,12 @@ class Distribution:
         scores, weights = np.polynomial.hermite_e.hermegauss(count)
         return self._quantiles(scores), weights[None] / math.sqrt(2 * math.pi)
 
+    def fine_rule(self, coarse: bool) -> tuple[Floats, Floats]:
+        nodes, weights = self._fine_rule
+        if coarse and not self._is_discrete:
+            nodes, weights = nodes[::2], 2 * weights[::2]
+        return nodes[weights > 1e-40], weights[None, weights > 1e-40]
+
 
 def is_distribution(value: Any) -> bool:
     return hasattr(value, "ppf") and hasattr(value, "isf")
@@ -140,7 +157,7 @@ def to_law(value: Any, name: str) -> Law:
         return Distribution(value, name)
     if hasattr(value, "rvs") or hasattr(value, "icdf"):
         raise ModelError(
-            f"x0: {name} takes a frozen one-dimensional distribution, such as scipy.stats.norm(0, 1)"
+            f"x0: {name} takes a frozen univariate distribution, such as scipy.stats.norm(0, 1)"
         )
     return Fixed(number(value, f"x0[{name!r}], beside a distribution,"))
 

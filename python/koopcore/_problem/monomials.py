@@ -27,7 +27,7 @@ class Naming:
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = tuple(names)
-        self._index = {name: i for i, name in enumerate(names)}
+        self.index = {name: i for i, name in enumerate(names)}
         self._symbols = {name: sp.Symbol(name) for name in names}
 
     def read(self, given: Any, what: str) -> Monomial:
@@ -47,13 +47,13 @@ class Naming:
 
     def _from_expression(self, expr: sp.Expr, given: Any, what: str) -> Monomial:
         factors = [] if expr == 1 else [it.as_base_exp() for it in sp.Mul.make_args(expr)]
-        if not all(str(b) in self._index and n.is_Integer and n > 0 for b, n in factors):
+        if not all(str(b) in self.index and n.is_Integer and n > 0 for b, n in factors):
             raise ModelError(
                 f"{what}: '{shorten(str(given))}' is not a monomial in the variables. Write one "
                 f"such as '{self.names[0]}^2' or '1', or a tuple of exponents; for any other "
                 "function use expectation()"
             )
-        return tuple(sorted((self._index[base.name], int(n)) for base, n in factors))
+        return tuple(sorted((self.index[base.name], int(n)) for base, n in factors))
 
     def label(self, monomial: Monomial) -> str:
         return "*".join(self.names[i] + (f"^{n}" if n > 1 else "") for i, n in monomial) or "1"

@@ -6,7 +6,7 @@ Either has rows (what evolves) and columns (how it is read), and can state itsel
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +44,11 @@ class Expansion:
 
     @cached_property
     def closure_query(self) -> _core.Query:
-        return self.query if self.starts is None else _core.Query(_listed(self.sources), [])
+        return self.query if self.starts is None else self.unpruned_query
+
+    @cached_property
+    def unpruned_query(self) -> _core.Query:
+        return _core.Query(_listed(self.sources), [])
 
     def fold(self, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
         """Turns the second copy of each column of moments into its error."""
@@ -66,6 +70,8 @@ class Elements:
     targets: tuple[Monomial, ...]
     origin: Point | None
     t0: float
+    #: What has been found out about it.
+    known: dict[str, str] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -89,6 +95,10 @@ class Elements:
         sources = [{source: 1.0} for source in self.sources]
         return Expansion(centred, sources, centred.columns(self.targets))
 
+    def constant_readings(self) -> Floats:
+        """What each column makes of the function 1."""
+        return np.array([float(not target) for target in self.targets])
+
     def rows(self, chosen: Sequence[int]) -> Elements:
         return replace(self, sources=tuple(self.sources[i] for i in chosen))
 
@@ -103,6 +113,9 @@ class Averages:
     #: Points [point][variable], or laws.
     starts: Floats | Laws
     t0: float
+    #: Whether the start is a stand-in, because the caller asked only for the steady state.
+    any_start: bool = False
+    known: dict[str, str] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -153,6 +166,12 @@ class Averages:
             for point in points[~np.isfinite(points).all(axis=1)][:1]:
                 Centred(centred.lifting, point[: self.model.size].tolist(), self.t0)  # names it
         return points - np.array(centred.origin, dtype=float)
+
+    def constant_readings(self) -> Floats:
+        """What each column makes of the function 1."""
+        if isinstance(self.starts, Laws):
+            return (self.starts.choices == 0).all(axis=1).astype(float)
+        return np.ones(len(self.starts))
 
     def rows(self, chosen: Sequence[int]) -> Averages:
         return replace(self, observables=tuple(self.observables[i] for i in chosen))

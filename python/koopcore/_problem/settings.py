@@ -56,6 +56,12 @@ class Settings:
         vars(other).update(vars(self), rtol=self.rtol / factor, atol=self.atol / factor)
         return other
 
+    def afresh(self, seconds: float) -> Settings:
+        """With a new clock."""
+        other = self.tightened(1)
+        other.time_limit, other._start = seconds, time.monotonic()
+        return other
+
     def seconds_left(self) -> float:
         return self.time_limit - (time.monotonic() - self._start)
 

@@ -1,0 +1,64 @@
+"""Where the paths start."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._arrays import Floats
+from .._equations import TIME
+from .._errors import ModelError
+from .._model.compiled import Compiled
+from .._model.numeric import evaluate
+from . import arguments
+from .laws import Laws, is_distribution, to_law
+
+# Unremarkable numbers, positive where the model allows it.
+_CANDIDATES = (0.4375, 1.4375, 14.375, -0.4375, 0.046875)
+_MOST_TRIES = 125
+
+
+def read(model: Compiled, x0: Any) -> tuple[Floats | Laws, tuple[int, ...]]:
+    """The starts, and the axes that they add to the result."""
+    if model.size == 1 and is_distribution(x0):
+        x0 = {model.variables[0].name: x0}
+    if isinstance(x0, Mapping) and any(hasattr(it, "cdf") for it in x0.values()):
+        entries = arguments.by_variable(model.index, x0, "x0", None)
+        return Laws([to_law(it, name) for it, name in zip(entries, model.index, strict=True)]), ()
+    points = arguments.points(model.index, x0, "x0")
+    return np.atleast_2d(points), points.shape[:-1]
+
+
+def any_start(model: Compiled, observables: Sequence[sp.Expr] = ()) -> Floats:
+    """A regular point, for a steady state that does not depend on where it is reached from."""
+    coefficients = model.coefficients
+    variances = [it for (i, j), it in coefficients.covariance.items() if i == j]
+    for point in itertools.islice(itertools.product(_CANDIDATES, repeat=model.size), _MOST_TRIES):
+        values = {TIME: 1.0, **dict(zip(model.variables, np.array(point), strict=True))}
+        defined = all(
+            np.isfinite(evaluate(it, values)) for it in (*coefficients.drift, *observables)
+        )
+        if defined and all(0 <= evaluate(it, values) < math.inf for it in variances):
+            _refuse_two_sides(model, values)
+            return np.array(point)
+    raise ModelError("found no point where the model is defined; pass x0")
+
+
+def _refuse_two_sides(model: Compiled, point: dict[sp.Symbol, Any]) -> None:
+    """A variable that never crosses zero and is confined on both sides has two steady states."""
+    if not model.lifting.atoms and all(
+        len(term) <= 1 and sum(n for _, n in term) <= 1 for it in model.lifting.drift for term in it
+    ):
+        return
+    for i, symbol in enumerate(model.variables):
+        drift = model.coefficients.drift[i]
+        variance = model.coefficients.covariance.get((i, i), sp.S.Zero)
+        at_zero, near, far = (point | {symbol: np.float64(it)} for it in (0, -1e-6, -1e6))
+        stuck = evaluate(drift, at_zero) == 0 == evaluate(variance, at_zero)
+        if stuck and evaluate(drift, near) < 0 < evaluate(drift, far):
+            raise ModelError(f"the steady state depends on the sign of {symbol}; pass x0")

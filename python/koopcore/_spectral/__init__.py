@@ -1,0 +1,1 @@
+"""Galerkin solution of the backward equation on a box with reflecting walls."""

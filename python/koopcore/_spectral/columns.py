@@ -1,0 +1,53 @@
+"""A question's columns as the spectral method reads them: one factor for each axis."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._arrays import Floats
+from .._problem.laws import Laws
+from .._problem.questions import Elements, Question
+from .galerkin import Galerkin
+
+_SAMPLES = 256
+
+
+def starting_points(question: Question) -> Floats:
+    """[variable][start]; for laws, a spread of their likely values."""
+    if isinstance(question, Elements):
+        return np.array(question.centre)[:, None]
+    if not isinstance(question.starts, Laws):
+        return question.starts.T
+    generator = np.random.default_rng(0)
+    rows = []
+    for law in question.starts.laws:
+        nodes, weights = law.fine_rule(coarse=False)
+        mass = np.cumsum(np.abs(weights).max(axis=0))
+        quantiles = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+        rows.append(generator.permutation(nodes[np.searchsorted(mass, quantiles * mass[-1])]))
+    return np.array(rows)
+
+
+def factors(question: Question, galerkin: Galerkin, coarse: bool = False) -> list[Floats]:
+    """For each axis, [column][basis function]. `coarse` halves the rule of each law."""
+    result = []
+    for i, (axis, coordinate) in enumerate(
+        zip(galerkin.axes, galerkin.frame.coordinates, strict=True)
+    ):
+        if i == question.model.size:
+            result.append(axis.at(coordinate.place(np.full(question.shape[1], question.t0))))
+        elif isinstance(question, Elements):
+            place = coordinate.place(np.array(question.centre[i : i + 1]))
+            orders = [dict(target).get(i, 0) for target in question.targets]
+            taylor = {k: axis.at(place, k)[0] / math.factorial(k) for k in set(orders)}
+            result.append(np.array([taylor[k] for k in orders]))
+        elif isinstance(question.starts, Laws):
+            nodes, weights = question.starts.laws[i].fine_rule(coarse)
+            result.append(
+                (weights @ axis.at(coordinate.place(nodes)))[question.starts.choices[:, i]]
+            )
+        else:
+            result.append(axis.at(coordinate.place(question.starts[:, i])))
+    return result
