@@ -20,7 +20,7 @@ if(KOOPCORE_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 if(NOT MSVC)
-  add_compile_options(-Wall -Wextra -ffp-contract=fast -fno-math-errno)
+  add_compile_options(-Wall -Wextra -ffp-contract=fast -fno-math-errno -fno-trapping-math)
 endif()
 
 include(GNUInstallDirs)

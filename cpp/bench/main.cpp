@@ -24,7 +24,7 @@ double now() {
 double best_time(const std::function<void()>& job) {
   double best = INFINITY;
   const double end = now() + 0.5;
-  for (int run = 0; run < 3 || now() < end; ++run) {
+  for (int run = 0; run < 1 || now() < end; ++run) {
     const double start = now();
     job();
     best = std::min(best, now() - start);
@@ -118,8 +118,13 @@ void scale() {
               default_threads(), 1e-9 * bandwidth);
   const auto report = [&](const char* name, const Table& table, double time, double rtol) {
     Estimate estimate;
-    const double seconds = best_time(
-        [&] { estimate = solve_series(table, models::second_moment(), {time}, {rtol, 0, 2e9}); });
+    double seconds = INFINITY;
+    best_time([&] {
+      const double start = now();
+      Estimate latest = solve_series(table, models::second_moment(), {time}, {rtol, 0});
+      if (now() - start < seconds) estimate = std::move(latest);
+      seconds = std::min(seconds, now() - start);
+    });
     const Statistics& s = estimate.statistics;
     const auto found = static_cast<double>(s.discovered);
     std::printf("  %s, T = %g, rtol %g: %.13f +- %.1e in %.1f ms\n", name, time, rtol,
@@ -136,7 +141,7 @@ void scale() {
   report("ring, 1000 variables", Table(1000, models::oscillator_ring(500)), 0.5, 1e-8);
   const Table lorenz(40, models::lorenz96(40));
   report("Lorenz-96, 40 variables", lorenz, 0.2, 1e-6);
-  report("Lorenz-96, 40 variables", lorenz, 0.2, 1e-9);
+  report("Lorenz-96, 40 variables", lorenz, 0.2, 1e-7);
 }
 
 }  // namespace

@@ -93,6 +93,57 @@ py::object closure(const Table& table, const Query& query, std::size_t max_state
                         to_array(system->cancelled, {system->states.size()}));
 }
 
+Program make_program(std::uint32_t registers,
+                     const std::vector<std::tuple<int, std::uint32_t, std::uint32_t, std::uint32_t,
+                                                  std::uint32_t, double>>& steps,
+                     std::vector<std::uint32_t> outputs) {
+  Program program{registers, {}, std::move(outputs)};
+  for (const auto& [operation, result, a, b, c, constant] : steps) {
+    if (operation < 0 || operation > static_cast<int>(Operation::max)) {
+      throw std::invalid_argument("unknown operation");
+    }
+    program.instructions.push_back({static_cast<Operation>(operation), result, a, b, c, constant});
+  }
+  return program;
+}
+
+// Times, the steps that lead to each, the seed, the first path and the number of paths.
+using Plan = std::tuple<std::vector<double>, std::vector<std::uint64_t>, std::uint64_t,
+                        std::uint64_t, std::uint64_t>;
+
+Ensemble make_ensemble(const Plan& plan, const Array& starts) {
+  const auto& [times, steps, seed, first, paths] = plan;
+  return {times, steps, {starts.data(), starts.data() + starts.size()}, seed, first, paths};
+}
+
+py::tuple simulate(const Program& step, std::uint32_t noises, const Plan& plan, const Array& starts,
+                   const Limits& limits) {
+  const Ensemble ensemble = make_ensemble(plan, starts);
+  Array states(
+      std::vector<std::size_t>{ensemble.paths, ensemble.steps.size(), step.outputs.size()});
+  double* out = states.mutable_data();
+  const Mishaps mishaps = released(limits, [&](const Controls& controls) {
+    return simulate_paths(step, noises, ensemble, out, controls);
+  });
+  return py::make_tuple(states, mishaps.clipped, mishaps.diverged);
+}
+
+py::tuple average(const Program& step, std::uint32_t noises, const Program& observables,
+                  const Plan& plan, const Array& starts, const Limits& limits) {
+  const Ensemble ensemble = make_ensemble(plan, starts);
+  const Averages found = released(limits, [&](const Controls& controls) {
+    return average_paths(step, noises, observables, ensemble, controls);
+  });
+  std::vector<double> flat;
+  for (const auto* tallies : {&found.values, &found.changes}) {
+    for (const Tally& tally : *tallies) {
+      flat.insert(flat.end(), {tally.count, tally.mean, tally.squares, tally.least, tally.most});
+    }
+  }
+  return py::make_tuple(to_array(flat, {2, ensemble.steps.size(), observables.outputs.size(), 5}),
+                        found.mishaps.clipped, found.mishaps.diverged);
+}
+
 void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
   const auto raise = [](const char* name, const char* message) {
     py::set_error(py::module_::import("koopcore._errors").attr(name), message);
@@ -116,6 +167,10 @@ PYBIND11_MODULE(_core, module) {
   py::class_<Table>(module, "Table").def(py::init(&make_table), "variables"_a, "terms"_a);
   py::class_<Query>(module, "Query")
       .def(py::init(&make_query), "sources"_a, "targets"_a, "starts"_a = py::none());
+  py::class_<Program>(module, "Program")
+      .def(py::init(&make_program), "registers"_a, "steps"_a, "outputs"_a);
+  module.def("simulate", &simulate);
+  module.def("average", &average);
   module.def("series", &series);
   module.def("resolvent", &resolvent);
   module.def("closure", &closure);

@@ -27,13 +27,8 @@ class Discovery {
   [[nodiscard]] int depth(Index state) const { return nodes_[state].depth; }
   [[nodiscard]] std::size_t bytes() const;
 
-  // Visits the states that jump to `state` on some path within the budget.
-  template <class Visit>
-  void for_each_parent(Index state, Visit&& visit) const {
-    for (Index link = nodes_[state].last_link; link != kNone; link = links_[link].previous) {
-      visit(links_[link].parent);
-    }
-  }
+  // The states that jump to one of `children` on some path within the budget, with repeats.
+  void list_parents(Span<Index> children, std::vector<Index>& parents) const;
 
  private:
   struct Node {
@@ -50,16 +45,30 @@ class Discovery {
     int resume_at;
   };
 
-  Index add(Key key, Span<Factor> parent, Span<Shift> change, int depth);
-  void expand(Open& open, int depth);
+  struct Jump {
+    Key key;
+    const Move* move;
+    Index parent;
+    Index state;
+  };
+  // One thread's tools, on cache lines of their own.
+  struct alignas(64) Scout {
+    Walker walker;
+    std::vector<Jump> jumps;
+  };
+
+  Index add(Key key, Span<Shift> change, int depth);
+  void scout(Open& open, int depth, Scout& scout) const;
+  void expand(Open* begin, Open* end, int depth);
+  void record(const std::vector<Jump>& jumps, int depth);
 
   const Moves& moves_;
   Runtime& runtime_;
   Bound bound_;
-  Walker walker_;
+  std::vector<Scout> scouts_;
   StateStore states_;
-  std::vector<Node> nodes_;
-  std::vector<Link> links_;
+  std::pmr::vector<Node> nodes_{large_pages()};
+  std::pmr::vector<Link> links_{large_pages()};
   std::vector<std::vector<Open>> open_;  // by depth
   std::vector<Factor> parent_;
   int budget_ = 0;

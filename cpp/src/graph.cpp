@@ -7,7 +7,7 @@
 namespace koopcore::detail {
 namespace {
 
-constexpr Index kStatesPerTask = 2048;
+constexpr Index kStatesPerTask = 1024;
 
 // The exact distance to the nearest target, for the states on a path within the budget.
 std::vector<int> distances(const Discovery& discovery, const Query& query, int budget,
@@ -28,24 +28,31 @@ std::vector<int> distances(const Discovery& discovery, const Query& query, int b
       if (const Index state = states.find(key_of(monomial)); state != kNone) reach(state, 0);
     }
   }
-  for (std::size_t next = 0; next != live.size();) {
-    const Index state = live[next++];
-    const int jumps = distance[state] + 1;
-    discovery.for_each_parent(state, [&](Index parent) { reach(parent, jumps); });
+  std::vector<Index> parents;
+  std::size_t done = 0;
+  for (int jumps = 1; done < live.size(); ++jumps) {
+    discovery.list_parents({live.data() + done, live.data() + live.size()}, parents);
+    done = live.size();
+    for (const Index parent : parents) reach(parent, jumps);
   }
   return distance;
 }
 
-// A stable counting sort by small non-negative keys.
-template <class KeyOf>
-void sort_by(std::vector<Index>& items, KeyOf key) {
+struct Placed {
+  Index state;
+  int depth;
+  int level;
+};
+
+// A stable counting sort by a small non-negative key.
+void sort_by(std::vector<Placed>& items, int Placed::* key) {
   int largest = 0;
-  for (const Index item : items) largest = std::max(largest, key(item));
+  for (const Placed& item : items) largest = std::max(largest, item.*key);
   std::vector<Index> place(largest + 2, 0);
-  for (const Index item : items) ++place[key(item) + 1];
+  for (const Placed& item : items) ++place[item.*key + 1];
   std::partial_sum(place.begin(), place.end(), place.begin());
-  std::vector<Index> sorted(items.size());
-  for (const Index item : items) sorted[place[key(item)]++] = item;
+  std::vector<Placed> sorted(items.size());
+  for (const Placed& item : items) sorted[place[item.*key]++] = item;
   items = std::move(sorted);
 }
 
@@ -53,32 +60,65 @@ void sort_by(std::vector<Index>& items, KeyOf key) {
 std::vector<Index> rank_states(const Discovery& discovery, const Query& query, int budget,
                                Graph& graph) {
   const std::vector<int> distance = distances(discovery, query, budget, graph.stored);
-  const auto level = [&](Index state) { return discovery.depth(state) + distance[state]; };
-  sort_by(graph.stored, [&](Index state) { return discovery.depth(state); });
-  sort_by(graph.stored, level);
+  // Ties keep the order of discovery, in which neighbours lie near each other in memory.
+  std::vector<Placed> live;
+  live.reserve(graph.size());
+  for (Index state = 0; state < distance.size(); ++state) {
+    if (distance[state] == kNever) continue;
+    live.push_back({state, discovery.depth(state), discovery.depth(state) + distance[state]});
+  }
+  sort_by(live, &Placed::depth);
+  sort_by(live, &Placed::level);
   std::vector<Index> rank(distance.size(), kNone);
   graph.depth.reserve(graph.size());
   for (Index i = 0; i < graph.size(); ++i) {
-    const Index state = graph.stored[i];
+    const auto [state, depth, level] = live[i];
+    graph.stored[i] = state;
     rank[state] = i;
-    graph.depth.push_back(discovery.depth(state));
-    if (graph.levels.empty() || graph.levels.back().budget != level(state)) {
-      graph.levels.push_back({level(state), 0});
-    }
+    graph.depth.push_back(depth);
+    if (graph.levels.empty() || graph.levels.back().budget != level)
+      graph.levels.push_back({level, 0});
     graph.levels.back().end = i + 1;
   }
   return rank;
 }
 
+// One bit for each live state's key. Most jumps leave the graph, and this small table, which stays
+// in the cache, says so without a lookup.
+class LiveFilter {
+ public:
+  LiveFilter(const StateStore& states, const Graph& graph) {
+    while ((std::uint64_t{1} << (64 - shift_)) < std::uint64_t{12} * graph.size()) --shift_;
+    words_.assign(std::size_t{1} << (58 - shift_), 0);
+    for (const Index state : graph.stored) {
+      const std::uint64_t bit = states.key(state).high >> shift_;
+      words_[bit / 64] |= std::uint64_t{1} << (bit % 64);
+    }
+  }
+
+  [[nodiscard]] bool may_hold(Key key) const {
+    const std::uint64_t bit = key.high >> shift_;
+    return ((words_[bit / 64] >> (bit % 64)) & 1U) != 0;
+  }
+
+ private:
+  unsigned shift_ = 58;
+  std::vector<std::uint64_t> words_;
+};
+
 // The jumps out of one task's states. Also fills in their diagonal.
-SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank, Index begin,
-                      Index end, Graph& graph) {
+SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank,
+                      const LiveFilter& filter, Index begin, Index end, Graph& graph) {
+  struct Jump {
+    Key key;
+    double rate;
+    Index from;
+    Index state;
+  };
   const StateStore& states = discovery.states();
   Walker walker(discovery.moves());
-  SparseRows rows;
-  rows.first.reserve(end - begin + 1);
-  rows.index.reserve(std::size_t{6} * (end - begin));
-  rows.weight.reserve(rows.index.capacity());
+  std::vector<Jump> jumps;
+  jumps.reserve(std::size_t{6} * (end - begin));
   for (Index i = begin; i < end; ++i) {
     const Key key = states.key(graph.stored[i]);
     double diagonal = 0;
@@ -87,13 +127,25 @@ SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank
       if (move.change.empty()) {
         diagonal += rate;
         size += std::abs(rate);
-        return;
+      } else if (filter.may_hold(key + move.key)) {
+        jumps.push_back({key + move.key, rate, i, kNone});
       }
-      const Index child = states.find(key + move.key);
-      if (child != kNone && rank[child] != kNone) rows.push(rank[child], rate);
     });
     graph.diagonal[i] = diagonal;
     graph.cancelled[i] = static_cast<float>(std::min(size - std::abs(diagonal), 1e38));
+  }
+  states.find_all(jumps);
+  for (Jump& jump : jumps) jump.state = jump.state == kNone ? kNone : rank[jump.state];
+
+  SparseRows rows;
+  rows.first.reserve(end - begin + 1);
+  rows.index.reserve(jumps.size());
+  rows.weight.reserve(jumps.size());
+  auto jump = jumps.cbegin();
+  for (Index i = begin; i < end; ++i) {
+    for (; jump != jumps.cend() && jump->from == i; ++jump) {
+      if (jump->state != kNone) rows.push(jump->state, jump->rate);
+    }
     rows.end_row();
   }
   return rows;
@@ -103,12 +155,15 @@ void add_arrivals(const Discovery& discovery, const std::vector<Index>& rank, Ru
                   Graph& graph) {
   graph.diagonal.resize(graph.size());
   graph.cancelled.resize(graph.size());
+  // The edges are not counted yet, but a state has about one for each link that found it.
+  runtime.require(discovery.bytes() + graph.bytes(), discovery.bytes() / 4);
+  const LiveFilter filter(discovery.states(), graph);
   std::vector<SparseRows> parts((graph.size() + kStatesPerTask - 1) / kStatesPerTask);
   runtime.run(parts.size(), true, [&](std::size_t part, int /*thread*/) {
     runtime.check();
     const Index begin = static_cast<Index>(part) * kStatesPerTask;
     const Index end = std::min(begin + kStatesPerTask, graph.size());
-    parts[part] = departures(discovery, rank, begin, end, graph);
+    parts[part] = departures(discovery, rank, filter, begin, end, graph);
   });
   std::size_t edges = 0;
   std::size_t bytes = discovery.bytes() + graph.bytes() + bytes_of(rank);

@@ -29,6 +29,16 @@ struct Lanes {
       }
     }
 
+    // Rows end unpredictably, which keeps the processor from running ahead by itself.
+    KOOPCORE_INLINE void ask_ahead(Index row, Index end, const double* in) const {
+      constexpr Index kRowsAhead = 4;
+      constexpr std::size_t kEdges = 12;
+      if (row + kRowsAhead >= end || first[row + kRowsAhead] + kEdges > first[end]) return;
+      const Index* next = index + first[row + kRowsAhead];
+      KOOPCORE_UNROLL
+      for (std::size_t k = 0; k < kEdges; ++k) prefetch(of(in, next[k]));
+    }
+
     const Index* first;
     const Index* index;
     const double* weight;
@@ -41,6 +51,7 @@ struct Lanes {
       V sum[N];
       KOOPCORE_UNROLL
       for (std::size_t n = 0; n < N; ++n) sum[n] = diagonal[state] * of(term.in, state)[n];
+      if (term.ask_ahead) arrivals.ask_ahead(state, end, term.in);
       arrivals.gather(state, term.in, sum);
       KOOPCORE_UNROLL
       for (std::size_t n = 0; n < N; ++n) {

@@ -15,6 +15,7 @@ struct TaylorTerm {
   const double* in;
   double* out;
   double* sum;
+  bool ask_ahead;  // whether `in` is larger than the cache
 };
 
 // out = stay * (in + step * stay * (jumps of L) in), with stay = 1 / (1 - step * L_ss): one

@@ -9,7 +9,7 @@ namespace {
 constexpr double kGrowthPerRung = 1.2;
 constexpr double kFastestDecay = 0.1;
 constexpr double kSlowestDecay = 0.9;
-constexpr double kSafety = 2;
+constexpr double kSafety = 2.5;
 constexpr double kNoiseMargin = 30;
 
 }  // namespace
@@ -32,7 +32,8 @@ std::optional<Ladder> choose_ladder(const Graph& graph, int stride) {
 }
 
 // Errors oscillate in sign, so any one change can be small by chance. Each is therefore carried
-// forward to the top rung at the observed rate of decay, and the largest counts.
+// forward to the top rung at the observed rate of decay, and the largest counts. What is left to
+// come is a geometric series, taken to start half a rung early.
 Truncation judge(const RungValues& values, double noise) {
   constexpr double kUnknown = std::numeric_limits<double>::infinity();
   std::array<double, kRungs - 1> change{};
@@ -48,7 +49,7 @@ Truncation judge(const RungValues& values, double noise) {
   if (recent > earlier) return {kUnknown, 1};
   const double decay = std::clamp(std::sqrt(recent / earlier), kFastestDecay, kSlowestDecay);
   const double envelope = std::max({change[0], change[1] * decay, change[2] * decay * decay});
-  return {kSafety * envelope / (1 - decay), decay};
+  return {kSafety * envelope * std::sqrt(decay) / (1 - decay), decay};
 }
 
 }  // namespace koopcore::detail

@@ -72,11 +72,15 @@ class Refinement {
 
   Graph enlarge(Discovery& discovery, double wanted) {
     const double start = course_.runtime.seconds();
-    const int last = std::max(discovery.next_budget(), discovery.budget()) +
-                     std::max(kBudgetPerRound, discovery.budget() / 2);
-    do {
+    const int last = std::min(
+        kNever - 1, discovery.next_budget() + std::max(kBudgetPerRound, discovery.budget() / 2));
+    // Stops at the budget nearest to `wanted`, as one more can triple the cost.
+    for (double reach = 0; reach < wanted && discovery.next_budget() <= last;) {
+      const double before = discovery.states().size();
       discovery.grow(discovery.next_budget());
-    } while (discovery.states().size() < wanted && discovery.next_budget() <= last);
+      const double after = discovery.states().size();
+      reach = after * std::sqrt(after / std::max(before, 1.0));
+    }
     Graph graph = compile(discovery, query_, course_.runtime);
     Statistics& statistics = best_.statistics;
     statistics.discovery_seconds += course_.runtime.seconds() - start;
@@ -113,6 +117,7 @@ class Refinement {
     Discovery discovery(moves_, query_, course_.runtime);
     double wanted = first_states_;
     int idle = 0;
+    RoundResult last;
     for (bool first = true; course_.work < course_.accuracy.max_work; first = false) {
       const Graph graph = enlarge(discovery, wanted);
       wanted = 1.5 * discovery.states().size();
@@ -129,8 +134,8 @@ class Refinement {
       if (!ladder) continue;
 
       const double start = course_.runtime.seconds();
-      const std::vector<Entry> entries =
-          run_round(graph, *ladder, discovery.bytes() + graph.bytes(), course_);
+      last = run_round(graph, *ladder, last, discovery.bytes() + graph.bytes(), course_);
+      const std::vector<Entry>& entries = last.entries;
       best_.statistics.sweep_seconds += course_.runtime.seconds() - start;
       const Verdict verdict = absorb(entries, whole);
       if (!settle_silent(graph, entries, discovery.exhausted())) return Outcome::stalled;

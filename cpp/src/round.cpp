@@ -16,14 +16,22 @@ constexpr double kMaxSteps = 1e15;
 
 class Round {
  public:
-  Round(const Graph& graph, const Ladder& ladder, Course& course)
+  Round(const Graph& graph, const Ladder& ladder, const RoundResult& last, Course& course)
       : graph_(graph),
+        last_(last),
         course_(course),
         sources_(graph.sources.rows()),
         columns_(graph.columns.rows()),
         kernels_(kernels_for(one_lane_is_faster(ladder) ? Simd::scalar : course.runtime.simd())) {
     cancelled_ = *std::max_element(graph.cancelled.begin(), graph.cancelled.end());
     for (std::size_t rung = 0; rung < kRungs; ++rung) {
+      const auto known = static_cast<std::size_t>(
+          std::find(last.ladder.begin(), last.ladder.end(), ladder[rung]) - last.ladder.begin());
+      if (ladder[rung] < ladder[0] && known < kRungs) {
+        reused_.emplace_back(rung, known);
+        continue;
+      }
+      solved_.push_back(rung);
       for (std::size_t source = 0; source < sources_; ++source) {
         lanes_.push_back({source, ladder[rung], kScales[rung]});
       }
@@ -36,9 +44,14 @@ class Round {
     const std::size_t batches = (lanes_.size() + kernels_.lanes - 1) / kernels_.lanes;
     const bool share_states = graph_.size() >= kStatesForThreads;
     const std::size_t at_once = share_states ? 1 : runtime.threads();
-    runtime.require(held + (times * sources_ * columns_ * sizeof(Entry)) +
+    runtime.require(held + (2 * times * sources_ * columns_ * sizeof(Entry)) +
                     (at_once * Taylor::bytes(graph_, times, kernels_.lanes)));
     entries_.resize(times * sources_ * columns_);
+    for (const auto& [rung, earlier] : reused_) {
+      for (std::size_t i = 0; i < entries_.size(); ++i) {
+        entries_[i].values[rung] = last_.entries[i].values[earlier];
+      }
+    }
 
     // The first batch finds a stepping, and the rest start from it.
     std::vector<Cost> costs(batches);
@@ -52,7 +65,7 @@ class Round {
       course_.work += cost.work;
       course_.bytes_swept += cost.bytes;
     }
-    course_.steps = stepping.steps;
+    course_.stepping = stepping;
     return std::move(entries_);
   }
 
@@ -77,9 +90,9 @@ class Round {
     double fastest = 0;
     for (const double rate : graph_.diagonal) fastest = std::max(fastest, std::abs(rate));
     const double span = fastest * course_.times.back();
-    const int order = span < 3 && course_.steps <= 2 ? 14 : Taylor::kMaxOrder;
+    const int order = std::max(span < 3 ? 14 : Taylor::kMaxOrder, course_.stepping.order);
     // The sweeps must outnumber the jumps to the nearest target, or it would read zero.
-    const double steps = std::max({2.0, span / 5, static_cast<double>(course_.steps),
+    const double steps = std::max({2.0, span / 5, static_cast<double>(course_.stepping.steps),
                                    2.0 * graph_.levels.front().budget / order});
     return {static_cast<std::size_t>(std::ceil(std::min(steps, kMaxSteps))), order};
   }
@@ -121,7 +134,8 @@ class Round {
 
   static Stepping refined(Stepping stepping, double excess) {
     if (stepping.order < Taylor::kMaxOrder && excess < 1e4) {
-      return {stepping.steps, Taylor::kMaxOrder};
+      const int more = 2 + static_cast<int>(std::log(excess));
+      return {stepping.steps, std::min(stepping.order + more, Taylor::kMaxOrder)};
     }
     const double factor = std::clamp(1.1 * std::pow(excess, 1.0 / (stepping.order - 4)), 1.25, 3.0);
     const double steps = std::min(factor * static_cast<double>(stepping.steps), kMaxSteps);
@@ -152,7 +166,7 @@ class Round {
   }
 
   void keep(const Taylor& taylor, std::size_t first, std::size_t slot) {
-    const std::size_t rung = (first + slot) / sources_;
+    const std::size_t rung = solved_[(first + slot) / sources_];
     for (std::size_t time = 0; time < course_.times.size(); ++time) {
       Entry* row = &entries_[((time * sources_) + lanes_[first + slot].source) * columns_];
       for (std::size_t column = 0; column < columns_; ++column) {
@@ -166,20 +180,23 @@ class Round {
   }
 
   const Graph& graph_;
+  const RoundResult& last_;
   Course& course_;
   std::size_t sources_;
   std::size_t columns_;
   const Kernels& kernels_;
   double cancelled_ = 0;
+  std::vector<std::size_t> solved_;
+  std::vector<std::pair<std::size_t, std::size_t>> reused_;  // a rung, and its place last time
   std::vector<Lane> lanes_;
   std::vector<Entry> entries_;
 };
 
 }  // namespace
 
-std::vector<Entry> run_round(const Graph& graph, const Ladder& ladder, std::size_t held,
-                             Course& course) {
-  return Round(graph, ladder, course).run(held);
+RoundResult run_round(const Graph& graph, const Ladder& ladder, const RoundResult& last,
+                      std::size_t held, Course& course) {
+  return {ladder, Round(graph, ladder, last, course).run(held)};
 }
 
 }  // namespace koopcore::detail

@@ -27,11 +27,16 @@ struct Course {
   Runtime& runtime;
   double work = 0;
   double bytes_swept = 0;
-  std::size_t steps = 0;  // as many as the last round needed
+  Stepping stepping{0, 0};  // what the last round needed
 };
 
-// Entries are [time][source][column]. `held` is the memory already in use.
-std::vector<Entry> run_round(const Graph& graph, const Ladder& ladder, std::size_t held,
-                             Course& course);
+struct RoundResult {
+  Ladder ladder{};
+  std::vector<Entry> entries;  // [time][source][column]
+};
+
+// Lower rungs that the `last` round solved are not solved again. `held` is the memory in use.
+RoundResult run_round(const Graph& graph, const Ladder& ladder, const RoundResult& last,
+                      std::size_t held, Course& course);
 
 }  // namespace koopcore::detail

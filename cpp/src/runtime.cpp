@@ -68,8 +68,9 @@ void Runtime::check() {
   }
 }
 
-void Runtime::require(std::size_t bytes) {
-  if (bytes > controls_.memory_bytes) throw OutOfMemory(bytes, controls_.memory_bytes);
+void Runtime::require(std::size_t bytes, std::size_t headroom) {
+  if (bytes + headroom > controls_.memory_bytes)
+    throw OutOfMemory(bytes + headroom, controls_.memory_bytes);
   peak_bytes_ = std::max(peak_bytes_, bytes);
 }
 

@@ -53,7 +53,7 @@ class Runtime {
   void check();
 
   // Throws OutOfMemory if the job may not hold this much in all. For the calling thread only.
-  void require(std::size_t bytes);
+  void require(std::size_t bytes, std::size_t headroom = 0);
 
   // Runs task(index, thread) for each index, in no fixed order. A task's exception stops the
   // others at their next check() and is rethrown here.

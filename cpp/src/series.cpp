@@ -57,7 +57,7 @@ Estimate refine_blocks(const Moves& moves, const Query& query, const std::vector
     for (const std::size_t row : block.rows) part.sources.push_back(query.sources[row]);
     for (const std::size_t column : block.columns) part.targets.push_back(query.targets[column]);
     if (part.sources.empty() || part.targets.empty()) continue;
-    course.steps = 0;
+    course.stepping = {0, 0};
     const Estimate found = refine(moves, part, course, 0.4 * kFirstStates);
     whole.outcome = std::max(whole.outcome, found.outcome);
     whole.closed = whole.closed || found.closed;
@@ -93,7 +93,7 @@ Estimate solve_series(const Table& table, const Query& query, const std::vector<
   Estimate estimate = blocks.empty()
                           ? detail::refine(table.moves(), query, course, detail::kFirstStates)
                           : detail::refine_blocks(table.moves(), query, blocks, course);
-  estimate.statistics.steps = course.steps;
+  estimate.statistics.steps = course.stepping.steps;
   estimate.statistics.sweep_bytes = course.bytes_swept;
   estimate.statistics.peak_bytes = runtime.peak_bytes();
   return estimate;

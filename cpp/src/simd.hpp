@@ -8,7 +8,7 @@
 
 #ifdef __GNUC__
 #define KOOPCORE_INLINE __attribute__((always_inline)) inline
-#define KOOPCORE_UNROLL _Pragma("GCC unroll 8")
+#define KOOPCORE_UNROLL _Pragma("GCC unroll 12")
 #else
 #define KOOPCORE_INLINE inline
 #define KOOPCORE_UNROLL

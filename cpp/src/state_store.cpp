@@ -10,8 +10,8 @@ constexpr std::size_t kNodeBytes = 32;
 }  // namespace
 
 StateStore::StateStore()
-    : arena_(kInitialStates * (kNodeBytes + 16)),
-      hints_(1U << kInitialHintBits, kNone),
+    : arena_(kInitialStates * (kNodeBytes + 16), large_pages()),
+      hints_(1U << kInitialHintBits, kNone, large_pages()),
       shift_(64 - kInitialHintBits) {
   index_.reserve(kInitialStates);
   keys_.reserve(kInitialStates);
@@ -46,8 +46,9 @@ Index StateStore::add(Key key, Span<Factor> parent, Span<Shift> change) {
 }
 
 std::size_t StateStore::bytes() const {
-  return (index_.size() * 48) + (2 * index_.bucket_count() * sizeof(void*)) + bytes_of(hints_) +
-         bytes_of(keys_) + bytes_of(factors_) + bytes_of(first_);
+  // The arena grows in steps, and keeps the bucket arrays that the map has outgrown.
+  return (index_.size() * kNodeBytes * 5 / 4) + (2 * index_.bucket_count() * sizeof(void*)) +
+         bytes_of(hints_) + bytes_of(keys_) + bytes_of(factors_) + bytes_of(first_);
 }
 
 }  // namespace koopcore::detail

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "moves.hpp"
+#include "pages.hpp"
 
 namespace koopcore::detail {
 
@@ -26,6 +27,22 @@ class StateStore {
     return (hint & kShared) == 0 ? kNone : look_up(key);
   }
 
+  // Sets each item's `state` from its `key`. In a large store every lookup misses the cache, and
+  // asking ahead lets the misses overlap.
+  template <class Item>
+  void find_all(std::vector<Item>& items) const {
+    const std::size_t count = items.size();
+    const std::size_t ahead = size() > kStatesInCache ? kAhead : count;
+    for (std::size_t i = 0; i < count; ++i) {
+      if (i + (2 * ahead) < count) prefetch(&hints_[items[i + (2 * ahead)].key.low >> shift_]);
+      if (i + ahead < count) {
+        const Index hint = hints_[items[i + ahead].key.low >> shift_];
+        prefetch(&keys_[hint == kNone ? 0 : hint & ~kShared]);
+      }
+      items[i].state = find(items[i].key);
+    }
+  }
+
   // Adds `parent + change`, whose key is new. `parent` must not point into this store.
   Index add(Key key, Span<Factor> parent, Span<Shift> change);
 
@@ -33,6 +50,8 @@ class StateStore {
 
  private:
   static constexpr Index kShared = 1U << 31U;
+  static constexpr Index kStatesInCache = 20'000;
+  static constexpr std::size_t kAhead = 12;
 
   struct Hash {
     // The map divides by its size, which is quicker on 32 bits.
@@ -46,9 +65,9 @@ class StateStore {
   std::pmr::unordered_map<Key, Index, Hash> index_{&arena_};
   // A direct-mapped cache of the map: the first state in each slot, and whether there are more.
   // It answers most lookups with no division and no pointer to chase.
-  std::vector<Index> hints_;
+  std::pmr::vector<Index> hints_;
   unsigned shift_;
-  std::vector<Key> keys_;
+  std::pmr::vector<Key> keys_{large_pages()};
   std::vector<Factor> factors_;
   std::vector<std::size_t> first_;
 };

@@ -7,6 +7,7 @@ namespace koopcore::detail {
 namespace {
 
 constexpr std::size_t kWorkBetweenChecks = 200'000;
+constexpr std::size_t kDoublesInCache = 50'000;
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
 }  // namespace
@@ -52,7 +53,7 @@ void Taylor::sweep(const double* in, double* out, double factor, bool parallel) 
   runtime_.split(parallel, [&](Share share) {
     alignas(64) double scale[kLanes] = {};
     std::fill_n(scale, lanes_.size(), factor);
-    const TaylorTerm term{&graph_, scale, in, out, vectors_.data()};
+    const TaylorTerm term{&graph_, scale, in, out, vectors_.data(), vector_size_ > kDoublesInCache};
     Index begin = 0;
     for (std::size_t slot = lanes_.size(); slot-- > 0; scale[slot] = 0) {
       const Index end = lanes_.begin()[slot].states;

@@ -45,3 +45,27 @@ def closure(
     | None
 ): ...
 def default_threads() -> int: ...
+
+class Program:
+    def __init__(
+        self,
+        registers: int,
+        steps: Sequence[tuple[int, int, int, int, int, float]],
+        outputs: Sequence[int],
+    ) -> None: ...
+
+# The start and each later time, the steps between them, the seed, the first path, the paths.
+_Plan = tuple[Sequence[float], Sequence[int], int, int, int]
+
+def simulate(
+    step: Program, noises: int, plan: _Plan, starts: _Floats, limits: _Limits, /
+) -> tuple[_Floats, int, int]: ...
+def average(
+    step: Program,
+    noises: int,
+    observables: Program,
+    plan: _Plan,
+    starts: _Floats,
+    limits: _Limits,
+    /,
+) -> tuple[_Floats, int, int]: ...

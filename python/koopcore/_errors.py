@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -44,3 +48,26 @@ class KoopcoreWarning(UserWarning):
     """The answer rests on an assumption that may not hold."""
 
     __module__ = "koopcore"
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def warn(message: str, depth: int = 0) -> None:
+    """Points at the caller of a public function, which is `depth` calls above this one's."""
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, KoopcoreWarning, stacklevel=3 + depth)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Unlike `warnings.catch_warnings`, this is safe in threads."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ._basis import Basis
 from ._display import with_error
-from ._errors import ConvergenceError, KoopcoreWarning, LimitError, ModelError
+from ._errors import ConvergenceError, LimitError, ModelError, warn
 from ._matrix import KoopmanMatrix
+from ._methods import spread
 from ._methods.auto import Auto
 from ._methods.base import Answer, Method
 from ._methods.doubts import doubt
+from ._methods.montecarlo import MonteCarlo
 from ._methods.resolvent import Resolvent
 from ._methods.spectral import Spectral
 from ._model.compiled import Compiled, Point
@@ -27,7 +29,12 @@ from ._problem.settings import Settings
 from ._result import Result
 from ._sde import SDE, model_of
 
-_METHODS: dict[str, Method] = {"auto": Auto(), "spectral": Spectral(), "resolvent": Resolvent()}
+_METHODS: dict[str, Method] = {
+    "auto": Auto(),
+    "spectral": Spectral(),
+    "resolvent": Resolvent(),
+    "montecarlo": MonteCarlo(),
+}
 
 Outcome = TypeVar("Outcome")
 
@@ -65,7 +72,7 @@ def element(
     t0
         The time at the start, for a model that depends on t.
     method
-        "auto", "spectral", "resolvent", or a method object.
+        "auto", "spectral", "resolvent", "montecarlo", or a method object.
     rtol, atol
         The error will be at most atol + rtol |value|.
     threads
@@ -115,6 +122,7 @@ def matrix(
     threads: int | None = None,
     time_limit: float = 30.0,
     memory_limit: float | None = None,
+    executor: Executor | None = None,
 ) -> KoopmanMatrix:
     """The Koopman matrix K, with psi(X_T) ~ K @ psi(x).
 
@@ -127,6 +135,8 @@ def matrix(
     basis
         `Hermite(...)` or `Legendre(...)`. Each monomial then names the orthonormal polynomial
         that it leads, and K[i, j] is the mean of (evolved psi_i) psi_j under the basis's weight.
+    executor
+        Any `concurrent.futures.Executor`, to spread the rows over.
 
     The other parameters are those of `element`, and the tolerance binds every entry.
 
@@ -144,7 +154,7 @@ def matrix(
     else:
         functions, question = _matrix_question(model, degree, dictionary, basis, *where)
     with Settings(rtol, atol, threads, time_limit, memory_limit) as settings:
-        answer, _ = _answer(question, [time], method, settings)
+        answer, _ = _answer(question, [time], method, settings, executor)
     result = KoopmanMatrix(answer.values[0], answer.errors[0], answer.method, time, functions)
     return _given(result, answer, settings)
 
@@ -162,6 +172,7 @@ def expectation(
     threads: int | None = None,
     time_limit: float = 30.0,
     memory_limit: float | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """E[f(X_T)], for a start that is fixed or random.
 
@@ -174,6 +185,8 @@ def expectation(
     x0
         A point; an (n, D) array of points; or a dict by name of numbers or frozen
         `scipy.stats` distributions, which are independent. It may be left out if T is infinite.
+    executor
+        Any `concurrent.futures.Executor`, to spread the starting points over.
 
     The other parameters are those of `element`. The value has shape ``T.shape + (n,)``, with no
     axis for a single time or a single start.
@@ -193,7 +206,7 @@ def expectation(
     where, batch = starts.read(model, starts.any_start(model, rows) if x0 is None else x0)
     question = Averages(model, rows, where, arguments.number(t0, "t0"), any_start=x0 is None)
     with Settings(rtol, atol, threads, time_limit, memory_limit) as settings:
-        answer, notes = _answer(question, times.tolist(), method, settings)
+        answer, notes = _answer(question, times.tolist(), method, settings, executor)
 
     def arranged(array: Any) -> Any:
         return array[places.ravel(), 0].reshape(horizons.shape + batch)
@@ -236,7 +249,11 @@ def _matrix_question(
 
 
 def _answer(
-    question: Question, times: Sequence[float], method: str | Method, settings: Settings
+    question: Question,
+    times: Sequence[float],
+    method: str | Method,
+    settings: Settings,
+    executor: Executor | None = None,
 ) -> tuple[Answer, tuple[str, ...]]:
     """The answer, and notes on how it was got."""
     chosen = _METHODS.get(method) if isinstance(method, str) else method
@@ -252,14 +269,19 @@ def _answer(
             f"past the memory limit of {settings.memory_limit / 1e6:,.0f} MB"
         )
     try:
-        answer = chosen._solve(question, times, settings)
+        if executor is None:
+            answer = chosen._solve(question, times, settings)
+        else:
+            answer = spread.solve(executor, chosen, question, times, settings)
     except MemoryError:
         raise LimitError("the job needs more memory than the system will give") from None
     if chosen._formal and times[-1] > 0 and answer.method != "flow" and (reason := doubt(question)):
         if not answer.failure:
-            warnings.warn(f"the answer may be false: {reason}", KoopcoreWarning, stacklevel=3)
+            answer.cautions.append(f"the answer may be false: {reason}")
         elif reason not in answer.failure:
             answer.failure += f". Note that {reason}"
+    for caution in () if answer.failure else answer.cautions:
+        warn(caution, depth=1)
     if not chosen._adaptive:
         return answer, (answer.effort,)
     verdict = "missed" if answer.failure else "met"

@@ -3,6 +3,7 @@
 
 #include "koopcore/closure.hpp"
 #include "koopcore/controls.hpp"
+#include "koopcore/paths.hpp"
 #include "koopcore/query.hpp"
 #include "koopcore/resolvent.hpp"
 #include "koopcore/series.hpp"

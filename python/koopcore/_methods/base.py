@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Answer:
     final: bool = False
     #: Whether it came from finitely many moment equations.
     closed: bool = False
+    #: What the caller must be warned of.
+    cautions: list[str] = field(default_factory=list)
 
     @classmethod
     def unknown(cls, question: Question, times: Sequence[float], method: str, why: str) -> Answer:
@@ -38,13 +40,15 @@ class Answer:
         return cls(np.full(shape, np.nan), np.full(shape, np.inf), method, why)
 
     @classmethod
-    def joined(cls, earlier: Answer, later: Answer) -> Answer:
-        """Along the times."""
+    def joined(cls, earlier: Answer, later: Answer, axis: int = 0) -> Answer:
+        """By default along the times."""
         return cls(
-            np.concatenate([earlier.values, later.values]),
-            np.concatenate([earlier.errors, later.errors]),
+            np.concatenate([earlier.values, later.values], axis),
+            np.concatenate([earlier.errors, later.errors], axis),
             _both(earlier.method, later.method),
             earlier.failure or later.failure,
+            later.effort,
+            cautions=earlier.cautions or later.cautions,
         )
 
     def absorb(self, other: Answer, where: Any = ...) -> None:

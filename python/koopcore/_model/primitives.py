@@ -5,6 +5,7 @@ Exponents may be negative or fractional, so that x * x^(-1/2) cancels as it shou
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,6 +21,8 @@ from .._text.tokens import shorten
 from .polynomial import Polynomial, add, multiply, power, times
 
 DIGITS = 40
+# Differentiating can add primitives to a ring that several threads share.
+_NUMBERING = threading.Lock()
 
 _RECIPROCALS = {sp.sec: sp.cos, sp.csc: sp.sin, sp.sech: sp.cosh}
 _DERIVATIVES: dict[Any, Callable[[sp.Expr], sp.Expr]] = {
@@ -122,8 +125,10 @@ class Ring:
         key = (kind, inner, function)
         if key not in self._numbers:
             self.convert(inner)  # refuses what is not smooth
-            self._numbers[key] = len(self.primitives)
-            self.primitives.append(Primitive(*key))
+            with _NUMBERING:
+                if key not in self._numbers:
+                    self.primitives.append(Primitive(*key))
+                    self._numbers[key] = len(self.primitives) - 1
         return {((self._numbers[key], exponent),): 1}
 
     def _exponential(self, argument: sp.Expr) -> Polynomial:

@@ -81,6 +81,9 @@ class Distribution:
             )
         self.centre = float(f"{median:.15g}")
 
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        return self._frozen.rvs(size=count, random_state=generator)
+
     def _quantiles(self, scores: Floats) -> Floats:
         from scipy.special import ndtr
 
@@ -170,9 +173,20 @@ class Laws:
         #: [column][variable]
         self.choices = np.zeros((1, len(laws)), int) if choices is None else np.array(choices)
         self.centre = tuple(law.centre for law in laws)
+        #: Whether the columns are coefficients in a basis, and not one plain average.
+        self.projects = choices is not None
 
     def __len__(self) -> int:
         return len(self.choices)
+
+    def sample(self, count: int, seed: tuple[int, int]) -> Floats:
+        """[point][variable]"""
+        generator = np.random.default_rng(seed)
+        points = np.tile(self.centre, (count, 1))
+        for column, law in zip(points.T, self.laws, strict=True):
+            if isinstance(law, Distribution):
+                column[:] = law.sample(count, generator)
+        return points
 
     def moments(self, orders: int) -> Floats:
         """[column][variable][order]: every column, and then every column with its error put in."""

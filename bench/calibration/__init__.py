@@ -1,0 +1,1 @@
+"""Whether stated errors hold, on seeded problems with independent references."""

@@ -1,0 +1,179 @@
+"""Translate expressions into the straight-line programs that the core runs on paths."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import sympy as sp
+
+from .. import _core
+from .._equations import TIME
+from .centred import to_float
+from .compiled import Compiled
+
+# In the order of the core's enum.
+_OPERATIONS = (
+    *("constant", "scale", "shift", "scale_add", "multiply", "multiply_add", "reciprocal"),
+    *("root", "power", "pivot", "quotient", "exp", "log", "sin", "cos", "tan", "sinh", "cosh"),
+    *("tanh", "asin", "acos", "atan", "erf", "abs", "sign", "min", "max"),
+)
+_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh"}
+_ROUNDING = 1e-12
+
+#: A register (int) or a known number (float).
+Value = int | float
+#: A constant times some registers.
+Product = tuple[float, list[int]]
+
+
+class _Builder:
+    """Each value is computed once, into a register of its own; `finish` then reuses registers."""
+
+    def __init__(self, symbols: Sequence[sp.Symbol], inputs: int) -> None:
+        self._inputs = inputs
+        self._values: dict[sp.Expr, Value] = {symbol: i for i, symbol in enumerate(symbols)}
+        self._steps: dict[tuple[str, tuple[int, ...], float], int] = {}
+
+    def emit(self, operation: str, *arguments: Value, constant: float = 1.0) -> int:
+        registers = tuple(
+            self.emit("constant", constant=it) if isinstance(it, float) else it for it in arguments
+        )
+        return self._steps.setdefault(
+            (operation, registers, constant), self._inputs + len(self._steps)
+        )
+
+    def value(self, expr: sp.Expr) -> Value:
+        if expr not in self._values:
+            self._values[expr] = self._compute(expr)
+        return self._values[expr]
+
+    def product(self, *factors: sp.Expr | Value) -> Product:
+        values = [
+            value
+            for it in factors
+            for value in (
+                map(self.value, sp.Mul.make_args(it)) if isinstance(it, sp.Expr) else [it]
+            )
+        ]
+        numbers = [it for it in values if isinstance(it, float)]
+        return math.prod(numbers, start=1.0), [it for it in values if not isinstance(it, float)]
+
+    def total(self, products: Sequence[Product]) -> Value:
+        number = sum((k for k, registers in products if not registers), 0.0)
+        result: int | None = None
+        for k, registers in sorted(
+            (it for it in products if it[0] and it[1]), key=lambda it: (it[0] != 1, len(it[1]))
+        ):
+            *head, last = registers
+            operands = (
+                [reduce(lambda a, b: self.emit("multiply", a, b), head), last] if head else [last]
+            )
+            name = "multiply" if head else "scale"
+            if result is not None:
+                result = self.emit(f"{name}_add", *operands, result, constant=k)
+            else:
+                result = last if k == 1 and not head else self.emit(name, *operands, constant=k)
+        if result is None:
+            return number
+        return self.emit("shift", result, constant=number) if number else result
+
+    def _compute(self, expr: sp.Expr) -> Value:
+        if expr.is_number:
+            return to_float(expr)
+        if expr.is_Add or expr.is_Mul:
+            return self.total([self.product(term) for term in sp.Add.make_args(expr)])
+        if expr.is_Pow:
+            return self._power(self.value(expr.base), expr.exp)
+        name, arguments = type(expr).__name__.lower(), [self.value(it) for it in expr.args]
+        if name == "heaviside":
+            return self.total([(0.5, []), (0.5, [self.emit("sign", arguments[0])])])
+        if name in _RECIPROCALS:
+            return self.emit("reciprocal", self.emit(_RECIPROCALS[name], *arguments))
+        if name in ("min", "max"):
+            return reduce(lambda a, b: self.emit(name, a, b), arguments)
+        return self.emit(name, *arguments)
+
+    def _power(self, base: Value, exponent: sp.Expr) -> Value:
+        if not (2 * exponent).is_Integer:
+            return self.emit("power", base, self.value(exponent))
+        if exponent < 0:
+            return self.emit("reciprocal", self._power(base, -exponent))
+        if not exponent.is_Integer:
+            return self._power(self.emit("root", base), 2 * exponent)
+        if exponent == 1:
+            return base
+        return self.emit(
+            "multiply", self._power(base, exponent // 2), self._power(base, (exponent + 1) // 2)
+        )
+
+    def factor(self, matrix: Mapping[tuple[int, int], Value], size: int) -> list[dict[int, Value]]:
+        """The rows of a Cholesky factor of a sparse matrix, which may be singular."""
+        rest: list[dict[int, list[Product]]] = [{} for _ in range(size)]
+        for (i, j), entry in matrix.items():
+            rest[i][j] = [self.product(entry)]
+        rows: list[dict[int, Value]] = [{} for _ in range(size)]
+        for k in range(size):
+            square, scale = self.total(rest[k].pop(k, [])), matrix.get((k, k), 0.0)
+            if isinstance(square, float) and isinstance(scale, float):
+                if square <= _ROUNDING * scale:
+                    continue
+                rows[k][k] = root = math.sqrt(square)
+                inverse: Value = 1 / root
+            else:
+                rows[k][k] = self.emit("pivot", square, scale)
+                inverse = self.emit("quotient", 1.0, rows[k][k])
+            for j, terms in rest[k].items():
+                rows[j][k] = self.total([self.product(self.total(terms), inverse)])
+            for i in rest[k]:
+                for j in (j for j in rest[k] if j >= i):
+                    rest[i].setdefault(j, []).append(self.product(-1.0, rows[i][k], rows[j][k]))
+        return rows
+
+    def finish(self, results: Sequence[Value]) -> _core.Program:
+        outputs = [
+            it if isinstance(it, int) and it >= self._inputs else self.emit("scale", it)
+            for it in results
+        ]
+        last_use = {it: value for (_, read, _), value in self._steps.items() for it in read}
+        last_use.update(dict.fromkeys([*range(self._inputs), *outputs], -1))
+        place = {i: i for i in range(self._inputs)}
+        free: list[int] = []
+        count = self._inputs
+        steps = []
+        for (operation, read, constant), value in self._steps.items():
+            if not free:
+                free.append(count)
+                count += 1
+            place[value] = free.pop()
+            a, b, c = (*(place[it] for it in read), 0, 0, 0)[:3]
+            steps.append((_OPERATIONS.index(operation), place[value], a, b, c, constant))
+            free += [place[it] for it in set(read) if last_use[it] == value]
+        return _core.Program(count, steps, [place[it] for it in outputs])
+
+
+def euler_step(model: Compiled) -> tuple[_core.Program, int]:
+    """The program for a dt + B dW, and the number of independent noises that it reads."""
+    coefficients, size = model.coefficients, model.size
+    diffusion = coefficients.diffusion
+    noises = size if diffusion is None else coefficients.noise_count
+    builder = _Builder((*model.variables, TIME), size + 2 + noises)
+    matrix = coefficients.covariance
+    if diffusion is not None:
+        matrix = coefficients.correlation | {(k, k): sp.S.One for k in range(noises)}
+    rows = builder.factor({pair: builder.value(it) for pair, it in matrix.items()}, noises)
+    increments = [
+        builder.total([builder.product(it, size + 2 + k) for k, it in row.items()]) for row in rows
+    ]
+    results = []
+    for i, drift in enumerate(coefficients.drift):
+        weights = {i: sp.S.One} if diffusion is None else diffusion[i]
+        terms = [builder.product(it, increments[k]) for k, it in weights.items()]
+        results.append(builder.total([builder.product(drift, size + 1), *terms]))
+    return builder.finish(results), noises
+
+
+def readout(model: Compiled, observables: tuple[sp.Expr, ...]) -> _core.Program:
+    builder = _Builder((*model.variables, TIME), model.size + 1)
+    return builder.finish([builder.value(it) for it in observables])
