@@ -114,6 +114,7 @@ KOOPCORE_INLINE void take_step(const Program& step, double* registers, double ti
   }
 }
 
+template <auto FourWords>
 KOOPCORE_INLINE void advance(Block& block, double time, double step_size, std::uint64_t steps) {
   const Program& program = *block.step;
   const std::size_t size_row = (program.outputs.size() + 1) * kBlock;
@@ -125,7 +126,9 @@ KOOPCORE_INLINE void advance(Block& block, double time, double step_size, std::u
   for (std::uint64_t step = 0; step < steps; ++step) {
     for (std::size_t noise = 0; noise < block.noises; ++noise) {
       const std::size_t row = block.drawn % 4;
-      if (row == 0) four_normals(block.seed, block.first_path, block.drawn / 4, block.normals);
+      if (row == 0) {
+        four_normals<FourWords>(block.seed, block.first_path, block.drawn / 4, block.normals);
+      }
       ++block.drawn;
       double* increment = block.fine + noise_rows + (noise * kBlock);
       for (std::size_t i = 0; i < kBlock; ++i) {
@@ -148,7 +151,7 @@ KOOPCORE_INLINE void advance(Block& block, double time, double step_size, std::u
 }
 
 void advance_baseline(Block& block, double time, double step_size, std::uint64_t steps) {
-  advance(block, time, step_size, steps);
+  advance<four_words>(block, time, step_size, steps);
 }
 
 void run_baseline(const Program& program, double* registers, double* clips) {
@@ -157,12 +160,12 @@ void run_baseline(const Program& program, double* registers, double* clips) {
 
 #ifdef KOOPCORE_X86_DISPATCH
 KOOPCORE_AVX2 void advance_avx2(Block& block, double time, double step_size, std::uint64_t steps) {
-  advance(block, time, step_size, steps);
+  advance<four_words_avx2>(block, time, step_size, steps);
 }
 
 KOOPCORE_AVX512 void advance_avx512(Block& block, double time, double step_size,
                                     std::uint64_t steps) {
-  advance(block, time, step_size, steps);
+  advance<four_words_avx512>(block, time, step_size, steps);
 }
 #endif
 

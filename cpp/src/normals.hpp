@@ -12,6 +12,10 @@ namespace koopcore::detail {
 
 inline constexpr std::size_t kBlock = 64;
 
+inline constexpr std::uint32_t kPhiloxRounds = 10;
+inline constexpr std::uint32_t kPhiloxFactors[] = {0xD2511F53U, 0xCD9E8D57U};
+inline constexpr std::uint32_t kPhiloxKeySteps[] = {0x9E3779B9U, 0xBB67AE85U};
+
 struct Words {
   std::uint32_t a, b, c, d;
 };
@@ -19,12 +23,12 @@ struct Words {
 KOOPCORE_INLINE Words philox(Words counter, std::uint32_t key_low, std::uint32_t key_high) {
   Words w = counter;
   KOOPCORE_UNROLL
-  for (std::uint32_t round = 0; round < 10; ++round) {
-    const std::uint64_t first = std::uint64_t{0xD2511F53U} * w.a;
-    const std::uint64_t second = std::uint64_t{0xCD9E8D57U} * w.c;
-    w = {static_cast<std::uint32_t>(second >> 32U) ^ w.b ^ (key_low + (round * 0x9E3779B9U)),
+  for (std::uint32_t round = 0; round < kPhiloxRounds; ++round) {
+    const std::uint64_t first = std::uint64_t{kPhiloxFactors[0]} * w.a;
+    const std::uint64_t second = std::uint64_t{kPhiloxFactors[1]} * w.c;
+    w = {static_cast<std::uint32_t>(second >> 32U) ^ w.b ^ (key_low + (round * kPhiloxKeySteps[0])),
          static_cast<std::uint32_t>(second),
-         static_cast<std::uint32_t>(first >> 32U) ^ w.d ^ (key_high + (round * 0xBB67AE85U)),
+         static_cast<std::uint32_t>(first >> 32U) ^ w.d ^ (key_high + (round * kPhiloxKeySteps[1])),
          static_cast<std::uint32_t>(first)};
   }
   return w;
@@ -64,25 +68,37 @@ KOOPCORE_INLINE void box_muller(std::uint32_t radial, std::uint32_t angular, flo
   y = same_bits<float>(across ^ swap);
 }
 
-// The `draw`-th four normal numbers of each path in a block, as out[4][path].
-KOOPCORE_INLINE void four_normals(std::uint64_t seed, std::uint64_t first_path, std::uint64_t draw,
-                                  float* __restrict out) {
-  std::uint32_t words[4][kBlock];
+// The `draw`-th four words of each path in a block, as out[4][path].
+inline void four_words(std::uint64_t seed, std::uint64_t first_path, std::uint64_t draw,
+                       std::uint32_t* __restrict out) {
   for (std::size_t i = 0; i < kBlock; ++i) {
     const std::uint64_t path = first_path + i;
     const Words w =
         philox({static_cast<std::uint32_t>(draw), static_cast<std::uint32_t>(draw >> 32U),
                 static_cast<std::uint32_t>(path), static_cast<std::uint32_t>(path >> 32U)},
                static_cast<std::uint32_t>(seed), static_cast<std::uint32_t>(seed >> 32U));
-    words[0][i] = w.a;
-    words[1][i] = w.b;
-    words[2][i] = w.c;
-    words[3][i] = w.d;
+    out[i] = w.a;
+    out[kBlock + i] = w.b;
+    out[(2 * kBlock) + i] = w.c;
+    out[(3 * kBlock) + i] = w.d;
   }
-  for (std::size_t pair = 0; pair < 4; pair += 2) {
+}
+
+// The same, each in one vector instruction set.
+void four_words_avx2(std::uint64_t seed, std::uint64_t first_path, std::uint64_t draw,
+                     std::uint32_t* out);
+void four_words_avx512(std::uint64_t seed, std::uint64_t first_path, std::uint64_t draw,
+                       std::uint32_t* out);
+
+// The `draw`-th four normal numbers of each path in a block, as out[4][path].
+template <auto FourWords = four_words>
+KOOPCORE_INLINE void four_normals(std::uint64_t seed, std::uint64_t first_path, std::uint64_t draw,
+                                  float* __restrict out) {
+  alignas(64) std::uint32_t words[4 * kBlock];
+  FourWords(seed, first_path, draw, words);
+  for (std::size_t row = 0; row < 4 * kBlock; row += 2 * kBlock) {
     for (std::size_t i = 0; i < kBlock; ++i) {
-      box_muller(words[pair][i], words[pair + 1][i], out[(pair * kBlock) + i],
-                 out[((pair + 1) * kBlock) + i]);
+      box_muller(words[row + i], words[row + kBlock + i], out[row + i], out[row + kBlock + i]);
     }
   }
 }
