@@ -10,13 +10,17 @@ from ._errors import ConvergenceError, KoopcoreError, KoopcoreWarning, LimitErro
 if TYPE_CHECKING:
     from . import models
     from ._basis import Hermite, Legendre
+    from ._data.edmd import edmd
     from ._matrix import KoopmanMatrix
+    from ._methods.montecarlo import MonteCarlo
     from ._methods.resolvent import Resolvent
     from ._methods.spectral import Spectral
     from ._result import Result
     from ._sde import SDE
+    from ._simulate import Paths, simulate
     from ._solve import element, expectation, matrix
     from ._spectrum import Spectrum, spectrum
+    from ._sweep import sweep
 
 # sympy takes long to import, so each name is loaded when it is first used.
 _HOMES = {
@@ -26,9 +30,14 @@ _HOMES = {
     "Spectral": "_methods.spectral",
     "Spectrum": "_spectrum",
     "spectrum": "_spectrum",
+    "MonteCarlo": "_methods.montecarlo",
+    "Paths": "_simulate",
+    "simulate": "_simulate",
+    "sweep": "_sweep",
     "KoopmanMatrix": "_matrix",
     "Resolvent": "_methods.resolvent",
     "Result": "_result",
+    "edmd": "_data.edmd",
     "element": "_solve",
     "expectation": "_solve",
     "matrix": "_solve",
@@ -44,15 +53,20 @@ __all__ = [
     "Legendre",
     "LimitError",
     "ModelError",
+    "MonteCarlo",
+    "Paths",
     "Resolvent",
     "Result",
     "Spectral",
     "Spectrum",
+    "edmd",
     "element",
     "expectation",
     "matrix",
     "models",
+    "simulate",
     "spectrum",
+    "sweep",
 ]
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Floats
+from ._data import archive, export
+from ._data.files import FilePath
 from ._display import html_table, rounded_up, shortened, text_table
 from ._errors import ConvergenceError
 from ._problem import arguments
@@ -26,7 +28,8 @@ class KoopmanMatrix:
     Attributes
     ----------
     values, errors : ndarray
-        The entries, and an estimate of the absolute error of each.
+        The entries, and an estimate of the absolute error of each. From `edmd` these are
+        standard errors.
     labels : list of str
         The names of the rows, which are those of the columns.
     horizon : float or None
@@ -38,13 +41,20 @@ class KoopmanMatrix:
     __module__ = "koopcore"
 
     def __init__(
-        self, values: Floats, errors: Floats, method: str, T: float | None, dictionary: Dictionary
+        self,
+        values: Floats,
+        errors: Floats,
+        method: str,
+        T: float | None,
+        dictionary: Dictionary,
+        notes: tuple[str, ...] = (),
     ) -> None:
         self.values = values
         self.errors = errors
         self.method = method
         self.horizon = T
         self._dictionary = dictionary
+        self._notes = notes
 
     @cached_property
     def labels(self) -> list[str]:
@@ -94,11 +104,31 @@ class KoopmanMatrix:
         order = np.lexsort((-values.imag, -np.abs(values).round(12)))
         return values[order], vectors[:, order]
 
+    def save(self, path: FilePath) -> None:
+        """Write everything to an .npz file, for `load`. An old file stays until the new is whole."""
+        contents = self.values, self.errors, self.method, self.horizon, self._dictionary
+        archive.write(path, archive.Contents(*contents, self._notes))
+
+    @classmethod
+    def load(cls, path: FilePath) -> KoopmanMatrix:
+        """Read a file that `save` wrote. Nothing in it is unpickled or run."""
+        return cls(*archive.read(path))
+
+    def to_csv(self, path: FilePath, *, errors: bool = False) -> None:
+        """Write the values, or else the errors, with labels in the first row and column."""
+        rows = export.matrix_rows(self.labels, self.errors if errors else self.values)
+        export.write_csv(path, ["", *self.labels], rows)
+
+    def to_pandas(self, *, errors: bool = False) -> Any:
+        """The values, or else the errors, as a labelled `pandas.DataFrame`."""
+        return export.data_frame(self.labels, self.errors if errors else self.values)
+
     def _summary(self) -> str:
+        kind = "standard error" if self.method.startswith("edmd") else "error"
         step = "" if self.horizon is None else f", T = {self.horizon:g}"
         return (
             f"Koopman matrix, {len(self.values)} {self._dictionary.describe()}{step}  "
-            f"[{self.method}; largest error {rounded_up(self.errors.max())}]"
+            f"[{self.method}; largest {kind} {rounded_up(self.errors.max())}]"
         )
 
     def _cells(self) -> list[list[str]]:
@@ -116,7 +146,7 @@ class KoopmanMatrix:
         ]
 
     def __repr__(self) -> str:
-        return f"{self._summary()}\n{text_table(self._cells())}"
+        return "\n".join([self._summary(), text_table(self._cells()), *self._notes])
 
     def _repr_html_(self) -> str:
-        return html_table(self._cells(), self._summary())
+        return html_table(self._cells(), " ".join([self._summary(), *self._notes]))

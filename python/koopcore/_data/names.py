@@ -1,0 +1,58 @@
+"""Names for the variables of a data set."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from .._errors import ModelError
+from .._text.tokens import is_name, normal_name, shorten
+
+_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    return tuple("xyz"[:count]) if count <= 3 else tuple(f"x{i + 1}" for i in range(count))
+
+
+def given_names(variables: Any) -> tuple[str, ...]:
+    if isinstance(variables, str):
+        variables = variables.replace(",", " ").split()
+    if not isinstance(variables, Iterable) or isinstance(variables, set):
+        raise ModelError("variables must be a list of names, such as ['x', 'y']")
+    names = []
+    for it in variables:
+        if not (isinstance(it, sp.Symbol) or (isinstance(it, str) and is_name(it))):
+            raise ModelError(f"variables: {shorten(repr(it))} is not a name such as x or speed_1")
+        names.append(normal_name(str(it)))
+    return _distinct(names)
+
+
+def names_from(headings: Sequence[str]) -> tuple[str, ...]:
+    """Names that a monomial can be written in: 'Wind speed (m/s)' becomes Wind_speed."""
+    names = [heading_name(it) for it in headings]
+    if len(set(names)) < len(names):
+        names = [_as_name(it) for it in headings]
+    return _distinct(names)
+
+
+def heading_name(heading: str) -> str:
+    return _as_name(_UNIT.sub("", heading) or heading)
+
+
+def _as_name(text: str) -> str:
+    name = normal_name(text.strip())
+    if not is_name(name):
+        name = re.sub(r"\W+", "_", name).strip("_")
+    return name if is_name(name) else f"x{name}"
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ModelError(f"two variables are called {name}")
+    return tuple(names)

@@ -1,0 +1,206 @@
+"""Snapshot pairs, served in chunks from the arrays that a caller holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, real_array
+from .._errors import ModelError
+from .._problem.arguments import whole
+from .._simulate import Paths
+
+_SCANNED_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """Views of the caller's data, never copies: they may be larger than memory."""
+
+    #: The states before and after the step, each as [trajectory][pair][variable].
+    groups: list[tuple[Floats, Floats]]
+    #: The shape of the first array, as it was given.
+    shape: tuple[int, ...]
+    #: None for pairs, which are taken to be independent.
+    lag: int | None = None
+    #: The names of the variables and the time between snapshots, where the data carry them.
+    headings: tuple[str, ...] | None = None
+    step: float | None = None
+
+    @property
+    def size(self) -> int:
+        return self.groups[0][0].shape[2]
+
+    @cached_property
+    def count(self) -> int:
+        return sum(before.shape[0] * before.shape[1] for before, _ in self.groups)
+
+    @cached_property
+    def longest(self) -> int:
+        """The most pairs in one trajectory."""
+        return max(before.shape[1] for before, _ in self.groups)
+
+    @property
+    def overlap(self) -> int:
+        """How many consecutive pairs share a stretch of the noise."""
+        return min(self.lag or 1, self.longest)
+
+    def chunks(self, rows: int) -> Iterator[tuple[Floats, Floats]]:
+        """The pairs in order, as doubles [pair][variable], fewer than 2 * rows at a time."""
+        held: list[tuple[Floats, Floats]] = []
+        count = 0
+        for before, after in self.groups:
+            for part in _parts(before.shape, rows):
+                held.append((before[part], after[part]))
+                count += held[-1][0].size // self.size
+                if count >= rows:
+                    yield self._joined(held)
+                    held, count = [], 0
+        if held:
+            yield self._joined(held)
+
+    def _joined(self, pieces: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        before, after = (
+            np.concatenate([it.reshape(-1, self.size) for it in side], dtype=np.float64)
+            for side in zip(*pieces, strict=True)
+        )
+        return before, after
+
+
+def read(X: Any, Y: Any, lag: Any) -> Snapshots:
+    if Y is not None:
+        if lag is not None:
+            raise ModelError("lag is for trajectories; with the pairs X and Y, leave it out")
+        return _from_pairs(X, Y)
+    lag = 1 if lag is None else whole(lag, "lag", 1)
+    if isinstance(X, Paths):
+        return _from_trajectories({"X.x": X.x}, lag, X.variables, lag * _spacing(X.t))
+    if _is_list_of_trajectories(X):
+        given = {f"X[{i}]": it for i, it in enumerate(X)}
+        return _from_trajectories(given, lag, _headings(given))
+    return _from_trajectories({"X": X}, lag, _headings({"X": X}))
+
+
+def _from_pairs(X: Any, Y: Any) -> Snapshots:
+    if np.isscalar(Y):
+        raise ModelError(f"Y must be an array like X, not {Y!r}; for a degree, write degree=")
+    if isinstance(X, Paths) or isinstance(Y, Paths):
+        raise ModelError("Paths hold whole trajectories; leave out Y, and give lag= if it is not 1")
+    before, after = _array(X, "X"), _array(Y, "Y")
+    if before.shape != after.shape:
+        hint = "; transpose one of them" if before.shape == after.shape[::-1] else ""
+        raise ModelError(f"X has shape {before.shape}, but Y has {after.shape}{hint}")
+    if before.ndim > 2:
+        raise ModelError(
+            f"X has shape {before.shape}, but pairs need (n, D); for trajectories, leave out Y"
+        )
+    group = _checked(before, "X"), _checked(after, "Y")
+    # Y's columns may well be called x_next and so on, but the same names must be in one order.
+    headings, later = _headings({"X": X}), _headings({"Y": Y})
+    if headings and later and set(headings) == set(later):
+        _headings({"X": X, "Y": Y})
+    return Snapshots([group], before.shape, headings=headings)
+
+
+def _from_trajectories(
+    given: Mapping[str, Any], lag: int, headings: tuple[str, ...] | None, step: float | None = None
+) -> Snapshots:
+    arrays = {name: _array(it, name) for name, it in given.items()}
+    stacks = [_checked(array, name) for name, array in arrays.items()]
+    shape = next(iter(arrays.values())).shape
+    for (name, array), stack in zip(arrays.items(), stacks, strict=True):
+        if stack.shape[2] != stacks[0].shape[2]:
+            raise ModelError(
+                f"{name} has shape {array.shape}, but X[0] has {shape}. Each trajectory must be "
+                "(times, D) with the same D; if they are (D, times), transpose them"
+            )
+    groups = [(it[:, :-lag], it[:, lag:]) for it in stacks if it.shape[1] > lag]
+    if not groups:
+        times = max(it.shape[1] for it in stacks)
+        hint = "; if the rows are variables, transpose it" if times < stacks[0].shape[2] else ""
+        raise ModelError(
+            f"lag {lag} leaves no pairs: the longest trajectory has {times} rows{hint}"
+        )
+    return Snapshots(groups, shape, lag, headings, step)
+
+
+def _is_list_of_trajectories(X: Any) -> bool:
+    """Rather than one trajectory, written as a list of its rows."""
+    if not isinstance(X, list | tuple) or not X:
+        return False
+    first = _array(X[0], "X[0]") if hasattr(X[0], "__len__") else np.empty(())
+    if first.ndim == 1 and any(hasattr(it, "__len__") and len(it) != len(first) for it in X):
+        raise ModelError(
+            "the rows of X differ in length. If each is a trajectory of one variable, pass them "
+            "as columns: [x[:, None] for x in X]"
+        )
+    return first.ndim > 1
+
+
+def _headings(given: Mapping[str, Any]) -> tuple[str, ...] | None:
+    """The column names of data frames."""
+    found = {
+        name: tuple(it.columns)
+        for name, it in given.items()
+        if hasattr(it, "columns") and all(isinstance(column, str) for column in it.columns)
+    }
+    first = next(iter(found), "")
+    for name, columns in found.items():
+        if columns != found[first]:
+            raise ModelError(f"{name} has the columns {columns}, but {first} has {found[first]}")
+    return found.get(first)
+
+
+def _spacing(times: Floats) -> float:
+    steps = np.diff(times)
+    if len(steps) == 0:
+        raise ModelError("the paths hold a single time, so no pairs; record two or more")
+    if np.ptp(steps) > 1e-6 * steps.mean() + 4 * np.spacing(np.abs(times).max()):
+        raise ModelError(
+            f"the paths' time steps run from {steps.min():g} to {steps.max():g}, but a Koopman "
+            "matrix is for one step; record evenly spaced times"
+        )
+    return float(steps.mean())
+
+
+def _array(given: Any, name: str) -> Floats:
+    if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
+        raise ModelError(
+            f"{name} has masked entries; drop those pairs, or cut the trajectory there"
+        )
+    is_numeric = isinstance(given, np.ndarray) and given.dtype.kind in "fiu"
+    array = np.asarray(given) if is_numeric else real_array(given, name)
+    if array.size == 0 or not 1 <= array.ndim <= 3:
+        raise ModelError(
+            f"{name} has shape {array.shape}, but data must be (n, D) or (paths, times, D), and "
+            "not empty"
+        )
+    return array
+
+
+def _checked(array: Floats, name: str) -> Floats:
+    """As [trajectory][time][variable], and finite."""
+    stack = array[None, :, None] if array.ndim == 1 else array[None] if array.ndim == 2 else array
+    for paths, times in _parts(stack.shape, max(_SCANNED_AT_ONCE // stack.shape[2], 1)):
+        finite = np.isfinite(stack[paths, times])
+        if not finite.all():
+            place = np.argwhere(~finite)[0] + (paths.start, times.start, 0)
+            shown = place[1:2] if array.ndim == 1 else place[-array.ndim :]
+            value = stack[tuple(place)]
+            raise ModelError(
+                f"{name}[{', '.join(map(str, shown))}] is {'NaN' if np.isnan(value) else value}; "
+                "drop the pairs that hold NaN or infinity, or cut the trajectory there"
+            )
+    return stack
+
+
+def _parts(shape: tuple[int, ...], rows: int) -> Iterator[tuple[slice, slice]]:
+    """Several short trajectories at a time, or a stretch of a long one."""
+    together = max(rows // shape[1], 1)
+    for path in range(0, shape[0], together):
+        for time in range(0, shape[1], rows):
+            yield slice(path, path + together), slice(time, time + rows)
