@@ -151,14 +151,18 @@ Averages average_block(Walk& walk, const Program& observables, const Ensemble& e
   const std::size_t size = observables.registers * kBlock;
   const AlignedArray memory(2 * size);
   Averages result;
+  result.values.reserve(ensemble.steps.size() * observables.outputs.size());
+  result.changes.reserve(result.values.capacity());
   for (std::size_t time = 0; time < ensemble.steps.size(); ++time) {
     walk.advance_to(time);
-    for (const auto& [from, registers] :
-         {std::pair{block.fine, memory.data()}, {block.coarse, &memory[size]}}) {
+    const auto observe = [&](const double* from, double* registers, double* clips) {
       std::copy_n(from, state, registers);
       std::fill_n(registers + state, kBlock, ensemble.times[time + 1]);
-      machine_for(Simd::baseline).run(observables, registers, block.clips);
-    }
+      machine_for(Simd::baseline).run(observables, registers, clips);
+    };
+    alignas(64) double ignored[kBlock] = {};  // the coarse paths are not the caller's
+    observe(block.fine, memory.data(), block.clips);
+    observe(block.coarse, &memory[size], ignored);
     for (const std::uint32_t output : observables.outputs) {
       const double* fine = &memory[output * kBlock];
       double change[kBlock];
@@ -211,8 +215,9 @@ Averages average_paths(const Program& step, std::uint32_t noises, const Program&
   Runtime runtime(controls);
   const std::size_t entries = ensemble.steps.size() * observables.outputs.size();
   const std::size_t blocks = (ensemble.paths + kBlock - 1) / kBlock;
-  const std::size_t wave =
-      std::clamp<std::size_t>(kTalliesPerWave / (entries + 1), 2, kBlocksPerWave);
+  const std::size_t room = std::min(kTalliesPerWave, controls.memory_bytes / (8 * sizeof(Tally)));
+  const std::size_t wave = std::clamp<std::size_t>(room / (entries + 1), 2, kBlocksPerWave);
+  runtime.require(2 * (wave + 1) * entries * sizeof(Tally));
   Averages total{std::vector<Tally>(entries), std::vector<Tally>(entries), {}};
   for (std::size_t first = 0; first < blocks; first += wave) {
     std::vector<Averages> parts(std::min(wave, blocks - first));

@@ -11,7 +11,7 @@ import numpy as np
 from . import _core
 from ._arrays import Floats
 from ._errors import LimitError, ModelError, warn
-from ._methods.montecarlo import MOST_PATHS, clipping, step_size, steps_between
+from ._methods.montecarlo import MOST_PATHS, clipping, sampled, step_size, steps_between
 from ._model.program import euler_step
 from ._problem import arguments, starts
 from ._problem.laws import Laws
@@ -68,7 +68,7 @@ def simulate(
     threads: int | None = None,
     memory_limit: float | None = None,
 ) -> Paths:
-    """Euler-Maruyama paths. A seed gives the same ones on any number of threads.
+    """Euler-Maruyama paths. With one seed, path i is the same for any number of threads or paths.
 
     Parameters
     ----------
@@ -108,7 +108,9 @@ def simulate(
     steps = steps_between(times.tolist(), dt, 1)
     count = len(times) if horizons.ndim else steps[0] + 1
     with Settings(1, 0, threads, math.inf, memory_limit) as settings:
-        if (size := count * (8 * paths * model.size + 100)) > settings.memory_limit:
+        # Starts that differ are held twice beside the states: here, and in the core.
+        copies = 2 * (isinstance(where, Laws) or len(where) > 1)
+        if (size := 8 * paths * model.size * (count + copies) + 100 * count) > settings.memory_limit:
             raise LimitError(
                 f"the paths would take {size / 1e6:,.0f} MB, past the memory limit of "
                 f"{settings.memory_limit / 1e6:,.0f} MB. Record fewer times by passing a list as "
@@ -116,10 +118,10 @@ def simulate(
             )
         if not horizons.ndim:
             times, steps = np.linspace(0, times[0], count), [0] + [1] * (count - 1)
-        points = where.sample(paths, (seed, 0)) if isinstance(where, Laws) else where
-        plan = ([t0, *(t0 + times).tolist()], steps, seed, 0, paths)
+        points = sampled(where, seed, 0, paths) if isinstance(where, Laws) else where
+        plan = ([0.0, *times.tolist()], steps, seed, 0, paths)
         settings.progress.stage = "simulating"
-        step, noises = model.memo(euler_step)
+        step, noises = euler_step(model, t0)
         states, clipped, diverged = _core.simulate(step, noises, plan, points, settings.limits())
     if clipped:
         warn(clipping(clipped, paths))

@@ -268,13 +268,10 @@ def _answer(
             f"{len(times) * rows * columns:,} values need about {size / 1e6:,.0f} MB to compute, "
             f"past the memory limit of {settings.memory_limit / 1e6:,.0f} MB"
         )
-    try:
-        if executor is None:
-            answer = chosen._solve(question, times, settings)
-        else:
-            answer = spread.solve(executor, chosen, question, times, settings)
-    except MemoryError:
-        raise LimitError("the job needs more memory than the system will give") from None
+    if executor is None:
+        answer = chosen._solve(question, times, settings)
+    else:
+        answer = spread.solve(executor, chosen, question, times, settings)
     if chosen._formal and times[-1] > 0 and answer.method != "flow" and (reason := doubt(question)):
         if not answer.failure:
             answer.cautions.append(f"the answer may be false: {reason}")

@@ -42,6 +42,7 @@ def test_error_of_the_products_halves_as_m_doubles():
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.filterwarnings("ignore:the answer may be false")  # a quadratic drift
 def test_pruning_loses_no_path(seed):
     variables, drift, noise = random_system(seed)
     sde = kc.SDE(variables, drift, noise)

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 
+@pytest.mark.filterwarnings("ignore:the answer may be false")  # a quadratic drift
 @pytest.mark.parametrize("seed", range(18))
 def test_random_systems_agree_with_a_large_truncation(seed):
     variables, drift, noise = random_system(seed)
@@ -84,6 +85,7 @@ def test_a_signal_still_on_its_way_is_not_missed(stages, rate):
     assert_honest(lambda: kc.expectation(sde, "x", 1.0, start, time_limit=0.5), truth, 1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:the answer may be false")  # x and w can explode
 def test_feedback_through_a_long_chain_is_not_missed():
     sde = delay_chain(50, "dx = (-x + z1 + x*w) dt\ndw = (-w + x^2) dt", "x")
     linear = -np.eye(51) + np.roll(np.eye(51), 1, axis=1)

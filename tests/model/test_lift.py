@@ -38,6 +38,8 @@ FUNCTIONS = [
 ]
 
 
+# Some of these can explode or meet a pole, but only beyond the walls of the reference.
+@pytest.mark.filterwarnings("ignore:the answer may be false")
 @pytest.mark.parametrize("place", ["drift", "noise", "observable"])
 @pytest.mark.parametrize("function", FUNCTIONS, ids=str)
 def test_each_function_against_the_backward_equation(function, place):

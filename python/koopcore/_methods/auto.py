@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._equations import TIME
-from .._errors import ModelError
+from .._errors import LimitError, ModelError
 from .._model.hazard import has_wild_addition
 from .._model.numeric import evaluate
 from .._problem.laws import Laws
@@ -25,6 +26,8 @@ _LARGE_CLOSED = 2000
 _WORK_PER_SHARED_POINT = 1e6
 # Multiply-adds for the series before the spectral method takes over, by the number of variables.
 _WORK_BEFORE_SPECTRAL = {1: 1e7, 2: 1e8, 3: 1.5e9}
+# That count leaves out the search for states, which is slow when many variables have been added.
+_SECONDS_BEFORE_SPECTRAL = {_WORK_BEFORE_SPECTRAL[1]: 0.5, _WORK_BEFORE_SPECTRAL[2]: 2.0}
 _MANY_POINTS = 64
 _MAY_BE_FALSE = "the moment equations close, but their solution may be false"
 
@@ -45,7 +48,17 @@ def _finite(question: Question, times: Sequence[float], settings: Settings) -> A
         return _follow_paths(question, times, settings)  # only this notices a blow-up
     axes = spectral.axes_needed(question)
     max_work = _WORK_BEFORE_SPECTRAL.get(1 if one_path else axes, math.inf)
-    answer = _expand(question, times, settings, max_work)
+    try:
+        answer = _expand(question, times, settings, max_work)
+    except (LimitError, ModelError):
+        # Added variables and exponents have limits that the model itself does not share.
+        if (axes > spectral.MOST_AXES and not one_path) or not _is_regular(question):
+            raise
+        other = _follow_paths if one_path else spectral.Spectral()._solve
+        answer = other(question, times, settings)
+        if answer.failure:
+            raise
+        return answer
     if not answer.failure or answer.final:
         return answer
 
@@ -68,6 +81,16 @@ def _finite(question: Question, times: Sequence[float], settings: Settings) -> A
     if answer.failure and axes > spectral.MOST_AXES and not one_path:
         answer.failure += series.advice(question, times, settings)
     return answer
+
+
+def _is_regular(question: Question) -> bool:
+    """Whether the model and the observables are finite at the starts."""
+    model = question.model
+    starts = getattr(question, "starts", None)
+    points = starts if isinstance(starts, np.ndarray) else np.array([question.centre])
+    values = {TIME: np.float64(question.t0), **dict(zip(model.variables, points.T, strict=True))}
+    parts = (*model.coefficients.drift, *model.coefficients.covariance.values())
+    return all(np.isfinite(evaluate(it, values)).all() for it in (*parts, *question.observables))
 
 
 def _mend(
@@ -95,9 +118,13 @@ def _expand(
         return Answer.unknown(question, times, "series", series.STALLED)
     system = closed.find_for(question, times, settings, _LARGE_CLOSED)
     if system is None:
+        seconds = _SECONDS_BEFORE_SPECTRAL.get(max_work, math.inf)
+        brief = settings.afresh(seconds) if seconds < settings.seconds_left() else settings
         if isinstance(question, Averages) and question.shape[1] > 1:
             max_work = min(max_work, _WORK_PER_SHARED_POINT * max(question.shape[1], 100))
-        answer = series.solve(question, times, settings, max_work)
+        answer = series.solve(question, times, brief, max_work)
+        if answer.failure and brief is not settings and brief.seconds_left() < 0:
+            answer.failure = series.STALLED
         if answer.closed and (
             reason := _distrust(question, range(question.expansion.centred.lifting.size))
         ):
@@ -144,9 +171,11 @@ def _split_points(
 def _over_laws(question: Any, times: Sequence[float], settings: Settings) -> Answer:
     def at_points(points: Averages, tighter: Settings) -> Answer:
         answer = Answer.unknown(points, times, "series", series.STALLED)
-        batch.complete(
-            points, answer, tighter, lambda it: _expand(it, times, tighter, 1e8), persist=True
-        )
+        # A far node that cannot be expanded about ends the quadrature: the user did not choose it.
+        with suppress(LimitError, ModelError):
+            batch.complete(
+                points, answer, tighter, lambda it: _expand(it, times, tighter, 1e8), persist=True
+            )
         return answer
 
     return quadrature.solve(question, times, settings, at_points)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from .. import _core
 from .._arrays import EPSILON, Floats
@@ -25,8 +26,13 @@ _STANDARD_ERRORS = 3
 # The bias is this multiple of the change from doubling the step if the weak order is 1/2, as it
 # can be at a kink. At the usual order 1 the multiple is 1.
 _BIAS_PER_CHANGE = 2.5
+# Likewise for the change from halving it, where the multiples are 3.4 and 2.
+_BIAS_PER_FINER_CHANGE = 4
+_PATHS_PER_FINER_PATH = 128
 _PATHS_PER_CALL = 2**15
-_JUMPS = (sp.Heaviside, sp.sign, sp.Min, sp.Max)
+_STARTS_PER_DRAW = 2**10
+_JUMPS = (sp.Heaviside, sp.sign)
+_KINKS = (*_JUMPS, sp.Min, sp.Max, sp.Abs)
 
 
 def step_size(dt: object) -> float:
@@ -44,6 +50,20 @@ def steps_between(times: Sequence[float], dt: float, multiple: int) -> list[int]
     return (multiple * np.ceil(spans * (1 - 1e-6 / np.maximum(spans, 1)))).astype(int).tolist()
 
 
+def _paths_per_call(variables: int) -> int:
+    """A power of two."""
+    return max(64, min(_PATHS_PER_CALL, 2**22 >> (variables - 1).bit_length()))
+
+
+def sampled(laws: Laws, seed: int, first: int, count: int) -> Floats:
+    """The starts of `count` paths. Whole groups are drawn, so a start does not depend on it."""
+    group = min(_STARTS_PER_DRAW, _paths_per_call(len(laws.laws)))
+    points = np.empty((count, len(laws.laws)))
+    for done in range(0, count, group):
+        points[done : done + group] = laws.sample(group, (seed, first + done))[: count - done]
+    return points
+
+
 def clipping(clipped: int, paths: int) -> str:
     return (
         f"{clipped:,} of {paths:,} paths took the root of a negative number, which was set to "
@@ -57,7 +77,8 @@ class MonteCarlo(Method):
 
     It takes any model, also one with abs, sign, step, min or max. Its error is three standard
     errors (99.7% confidence) plus a bound on the bias, measured on the same paths with steps twice
-    as long. A seed gives the same result on any number of threads.
+    as long and on a few with steps half as long. A seed gives the same result on any number of
+    threads.
 
     Parameters
     ----------
@@ -86,59 +107,95 @@ class MonteCarlo(Method):
         if times[-1] == math.inf:
             raise ModelError("MonteCarlo needs a finite T")
         question = _as_averages(question)
-        model = question.model
-        step, noises = model.memo(euler_step)
-        observables = model.memo(readout, question.observables)
-        grid = [question.t0 + it for it in (0.0, *times)], steps_between(times, self.dt, 2)
-        columns = question.shape[1]
+        steps = steps_between(times, self.dt, 2)
         settings.progress.stage = "Monte Carlo"
-        tallies = np.zeros((columns, 2, len(times), question.shape[0], 5))
+        tallies, clipped, diverged = self._run(question, times, steps, self.paths, settings)
+        if diverged:
+            finer = np.zeros(tallies.shape[2:])
+        else:
+            settings.progress.stage = "Monte Carlo, finer steps"
+            finer = self._finer_change(question, times, steps, settings)
+        answer = self._estimate(tallies, finer, question, times, steps)
+        paths = question.shape[1] * self.paths
+        if diverged:
+            answer.errors[:] = np.inf
+            answer.failure = (
+                f"{diverged:,} of {paths:,} paths diverged; use a smaller dt, "
+                "unless the model itself explodes"
+            )
+        if clipped:
+            answer.cautions.append(clipping(clipped, paths))
+        return answer
+
+    def _run(
+        self,
+        question: Averages,
+        times: Sequence[float],
+        steps: list[int],
+        paths: int,
+        settings: Settings,
+    ) -> tuple[Floats, int, int]:
+        """Tallies [values, changes][statistic][time][row][column]; paths clipped and diverged."""
+        model, (rows, columns), starts = question.model, question.shape, question.starts
+        step, noises = euler_step(model, question.t0)
+        observables = model.memo(readout, question.observables, question.t0)
+        tallies = np.zeros((columns, 2, len(times), rows, 5))
         tallies[..., 3:] = np.inf, -np.inf
         clipped = diverged = 0
+        at_once = _paths_per_call(model.size)
         for column, tally in enumerate(tallies):
-            for first, count, starts in self._batches(question, column):
-                settings.progress.fraction = (column + first / self.paths) / columns
-                plan = (*grid, self.seed, first, count)
+            for first in range(0, paths, at_once):
+                count = min(at_once, paths - first)
+                settings.progress.fraction = (column + first / paths) / columns
+                plan = ([0.0, *times], steps, self.seed, first, count)
+                if isinstance(starts, Laws):
+                    points = sampled(starts, self.seed, first, count)
+                else:
+                    points = starts[column]
                 part, *mishaps = _core.average(
-                    step, noises, observables, plan, starts, settings.limits(timed=False)
+                    step, noises, observables, plan, points, settings.limits(timed=False)
                 )
                 _merge(part, tally)
                 clipped, diverged = clipped + mishaps[0], diverged + mishaps[1]
                 settings.progress.tick()
-        answer = self._estimate(np.moveaxis(tallies, (0, -1), (-1, 1)), question, times)
-        if diverged:
-            answer.errors[:] = np.inf
-            answer.failure = (
-                f"{diverged:,} of {columns * self.paths:,} paths diverged; use a smaller dt, "
-                "unless the model itself explodes"
-            )
-        if clipped:
-            answer.cautions.append(clipping(clipped, columns * self.paths))
-        return answer
+        return np.moveaxis(tallies, (0, -1), (-1, 1)), clipped, diverged
 
-    def _batches(self, question: Averages, column: int) -> Iterator[tuple[int, int, Floats]]:
-        size = max(64, min(_PATHS_PER_CALL, 2**22 // question.model.size))
-        for first in range(0, self.paths, size):
-            count = min(size, self.paths - first)
-            if isinstance(question.starts, Laws):
-                yield first, count, question.starts.sample(count, (self.seed, first))
-            else:
-                yield first, count, question.starts[column]
+    def _finer_change(
+        self, question: Averages, times: Sequence[float], steps: list[int], settings: Settings
+    ) -> Floats:
+        """The least that halving the step changes, from a few paths.
 
-    def _estimate(self, tallies: Floats, question: Averages, times: Sequence[float]) -> Answer:
+        Where the bias changes sign in time, two step sizes can agree by chance.
+        """
+        paths = max(64, self.paths // _PATHS_PER_FINER_PATH)
+        tallies = self._run(question, times, [2 * it for it in steps], paths, settings)[0]
+        _, change, squares, *_ = tallies[1]
+        return np.fmax(np.abs(change) - _uncertainty(squares, paths), 0)
+
+    def _estimate(
+        self,
+        tallies: Floats,
+        finer: Floats,
+        question: Averages,
+        times: Sequence[float],
+        steps: list[int],
+    ) -> Answer:
         (count, mean, squares, least, most), (pairs, change, change_squares, *_) = tallies
-        scale = _STANDARD_ERRORS / math.sqrt(self.paths * (self.paths - 1))
+        taken = np.cumsum(steps)[:, None, None]
         with np.errstate(all="ignore"):
             extent = most - least
+            alike = (extent == 0) & (taken > 0)
+            can_jump = np.array([[it.has(*_KINKS)] for it in question.observables])
             # An outcome that a sample of n missed can still have probability 6 / n.
-            can_jump = np.array([[it.has(*_JUMPS)] for it in question.observables])
-            missed = np.where(extent == 0, can_jump * (np.array(times) > 0)[:, None, None], extent)
-            sampling = scale * np.sqrt(squares) + 6 * missed / self.paths
-            bias = _BIAS_PER_CHANGE * (np.abs(change) + scale * np.sqrt(change_squares))
-            errors = sampling + bias + 100 * EPSILON * np.abs(mean)
-            dominated = (np.maximum(most - mean, mean - least) ** 2 > 0.5 * squares) & (
-                extent > 1e-9 * abs(mean)
+            missed = 6 * np.where(alike, can_jump, extent) / self.paths
+            bias = np.maximum(
+                _BIAS_PER_CHANGE * (np.abs(change) + _uncertainty(change_squares, self.paths)),
+                _BIAS_PER_FINER_CHANGE * finer,
             )
+            rounding = (100 + taken) * EPSILON * np.abs(mean)
+            errors = _uncertainty(squares, self.paths) + missed + bias + rounding
+            dominated = _is_dominated(most - mean, mean - least, squares, self.paths)
+            dominated &= extent > 1e-9 * abs(mean)
         effort = f"{self.paths:,} paths, dt {self.dt:g}; 99.7% confidence, and step bias"
         answer = Answer(mean, errors, "montecarlo", effort=effort)
         unusable = (np.minimum(count, pairs) < self.paths) | ~np.isfinite(errors)
@@ -153,7 +210,37 @@ class MonteCarlo(Method):
                 "very few paths make up the variance, so the stated error may be too small; "
                 "use more paths, unless the variance is infinite"
             )
+        elif alike.any() and _may_hide_a_jump(question):
+            answer.cautions.append(
+                "every path gave the same value, so the stated error may leave out a rare event "
+                "or a jump between two steps; compare with more paths and another dt"
+            )
         return answer
+
+
+def _uncertainty(squares: Floats, paths: int) -> Floats:
+    return _STANDARD_ERRORS * np.sqrt(squares / (paths * (paths - 1.0)))
+
+
+def _is_dominated(above: Floats, below: Floats, squares: Floats, paths: int) -> NDArray[np.bool_]:
+    """Whether the farthest path carries half the variance, or much of both it and the mean.
+
+    A sample from a heavy tail that lacks its rare large values shows only the second sign.
+    """
+    far, near = np.maximum(above, below), np.minimum(above, below)
+    lopsided = far > near * max(100, 0.02 * paths)
+    return far**2 > np.where(lopsided, 0.1, 0.5) * squares
+
+
+def _may_hide_a_jump(question: Averages) -> bool:
+    model = question.model.coefficients
+    parts = [*model.drift, *model.covariance.values(), *question.observables]
+    if not model.covariance:
+        return any(it.has(*_JUMPS) for it in parts)
+    # A probability that was never sampled has a bound; other values have no known scale.
+    if all(it.func is sp.Heaviside for it in question.observables):
+        return False
+    return any(it.has(*_KINKS) for it in parts)
 
 
 def _as_averages(question: Question) -> Averages:

@@ -108,7 +108,7 @@ class Spectral(Method):
             values, errors = refined.measurement.values, refined.errors
             if steady:
                 rows, constants = question.shape[0], question.constant_readings()
-                settled = (errors[rows:] <= 0.1 * abs(values[rows:])).all()
+                settled = (errors[rows:] <= 0.01 * abs(values[rows:])).all()
                 values = np.outer(values[:rows], constants)[None]
                 errors = np.outer(errors[:rows], abs(constants))[None] + (0 if settled else np.inf)
             answer = Answer(values, errors, "spectral", effort=refined.effort())

@@ -19,7 +19,7 @@ from .compiled import Compiled
 from .lift import Lifting
 from .numeric import evaluate, to_function
 from .polynomial import degree
-from .roots import singular_points
+from .roots import real_roots, singular_points
 
 _RADII = (1e5, 1e8)
 _SUPERLINEAR = 0.1
@@ -111,6 +111,13 @@ class _Probe:
         self._units = signed.copy()
         self._units[list(positive)] = np.abs(signed[list(positive)])
 
+    def _is_bounded(self, i: int) -> bool:
+        """Whether its variance, like x (1 - x), is negative far out on both sides."""
+        symbol = self._model.variables[i]
+        if self._model.coefficients.covariance.get((i, i), sp.S.Zero).free_symbols != {symbol}:
+            return False
+        return bool(np.all(self._variance[i]({symbol: _RADII[0] * np.array([-1, 1])}) < 0))
+
     def run(self) -> frozenset[int]:
         while True:
             active = np.flatnonzero(self._powers.any(axis=1))
@@ -134,6 +141,8 @@ class _Probe:
             return drifts[i]
 
         for i in active:
+            if self._is_bounded(i):
+                continue
             noise = [
                 self._variance[i](it) / x[i] ** 2 for it, x in zip(values, points, strict=True)
             ]
@@ -173,19 +182,27 @@ def has_wild_addition(lifting: Lifting, used: Iterable[int]) -> bool:
 def unbounded_mean(model: Compiled, observable: sp.Expr, start: tuple[float, ...]) -> str:
     """Why the observable may have no mean even if the paths behave; empty if no reason shows."""
     coefficients = model.coefficients
-    point = {TIME: 1.0, **dict(zip(model.variables, map(np.float64, start), strict=True))}
+    point = {TIME: np.float64(1), **dict(zip(model.variables, map(np.float64, start), strict=True))}
     for symbol in sorted(observable.free_symbols - {TIME}, key=str):
         i = model.index[symbol.name]
         drift, variance = coefficients.drift[i], coefficients.covariance.get((i, i), sp.S.Zero)
         for pole in singular_points(observable, symbol):
             there = point | {symbol: np.float64(pole)}
-            if evaluate(variance, there) > 0 and np.isfinite(evaluate(drift, there)):
+            if not evaluate(variance, there) > 0 or _is_fenced(
+                drift, variance, symbol, point, pole
+            ):
+                continue
+            if np.isfinite(evaluate(drift, there)):
                 return f"paths can reach {symbol} = {pole:g}, where the observable is singular"
+            if np.isinf(evaluate(observable, there)) and pole in singular_points(
+                observable, symbol, poles_only=True
+            ):
+                return f"the noise does not vanish at {symbol} = {pole:g}, a pole of the observable"
         for side in (1, -1):
             far = point | {symbol: side * np.array(_RADII)}
             exponent = _fastest_exponent(observable, far)
             with np.errstate(all="ignore"):
-                pull = -side * evaluate(drift, far)[...] * np.ones(2)
+                pull = -side * evaluate(drift, far) * np.ones(2)
                 # Noise alone gives a tail exp(-x^2 / variance); a stronger pull, a thinner one.
                 reach = np.abs(far[symbol]) / evaluate(variance, far)
                 tail = _order(reach * np.maximum(pull, np.abs(far[symbol])))
@@ -193,6 +210,19 @@ def unbounded_mean(model: Compiled, observable: sp.Expr, start: tuple[float, ...
             if can_go and (reach > 0).all() and np.isfinite(reach).all() and exponent > tail + 0.1:
                 return f"the observable grows faster in {symbol} than its tail falls"
     return ""
+
+
+def _is_fenced(
+    drift: sp.Expr, variance: sp.Expr, symbol: sp.Symbol, start: dict[sp.Symbol, Any], goal: float
+) -> bool:
+    """Whether the noise dies on the way to `goal`, where the drift does not carry paths on."""
+    side = np.sign(goal - start[symbol])
+    for root in real_roots(variance, symbol):
+        if side * start[symbol] <= side * root < side * goal:
+            there = drift.xreplace({symbol: sp.Rational(root)})
+            if there.is_number and there.is_real and side * float(there) <= 0:
+                return True
+    return False
 
 
 def _fastest_exponent(observable: sp.Expr, far: dict[sp.Symbol, Any]) -> float:

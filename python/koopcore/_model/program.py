@@ -31,10 +31,12 @@ Product = tuple[float, list[int]]
 class _Builder:
     """Each value is computed once, into a register of its own; `finish` then reuses registers."""
 
-    def __init__(self, symbols: Sequence[sp.Symbol], inputs: int) -> None:
+    def __init__(self, model: Compiled, t0: float, inputs: int) -> None:
         self._inputs = inputs
-        self._values: dict[sp.Expr, Value] = {symbol: i for i, symbol in enumerate(symbols)}
+        self._values: dict[sp.Expr, Value] = {it: i for i, it in enumerate(model.variables)}
         self._steps: dict[tuple[str, tuple[int, ...], float], int] = {}
+        # The core's clock starts at zero, so that a large t0 takes no digits from the steps.
+        self._values[TIME] = self.emit("shift", model.size, constant=t0) if t0 else model.size
 
     def emit(self, operation: str, *arguments: Value, constant: float = 1.0) -> int:
         registers = tuple(
@@ -153,12 +155,22 @@ class _Builder:
         return _core.Program(count, steps, [place[it] for it in outputs])
 
 
-def euler_step(model: Compiled) -> tuple[_core.Program, int]:
+def euler_step(model: Compiled, t0: float) -> tuple[_core.Program, int]:
     """The program for a dt + B dW, and the number of independent noises that it reads."""
+    return model.memo(_euler_step, t0 if t0 and model.memo(_steps_use_time) else 0.0)
+
+
+def _steps_use_time(model: Compiled) -> bool:
+    """Time can cancel in the covariance and still be in the noise, as in a rotation."""
+    rows = model.coefficients.diffusion or ()
+    return model.uses_time or any(it.has(TIME) for row in rows for it in row.values())
+
+
+def _euler_step(model: Compiled, t0: float) -> tuple[_core.Program, int]:
     coefficients, size = model.coefficients, model.size
     diffusion = coefficients.diffusion
     noises = size if diffusion is None else coefficients.noise_count
-    builder = _Builder((*model.variables, TIME), size + 2 + noises)
+    builder = _Builder(model, t0, size + 2 + noises)
     matrix = coefficients.covariance
     if diffusion is not None:
         matrix = coefficients.correlation | {(k, k): sp.S.One for k in range(noises)}
@@ -174,6 +186,6 @@ def euler_step(model: Compiled) -> tuple[_core.Program, int]:
     return builder.finish(results), noises
 
 
-def readout(model: Compiled, observables: tuple[sp.Expr, ...]) -> _core.Program:
-    builder = _Builder((*model.variables, TIME), model.size + 1)
+def readout(model: Compiled, observables: tuple[sp.Expr, ...], t0: float) -> _core.Program:
+    builder = _Builder(model, t0, model.size + 1)
     return builder.finish([builder.value(it) for it in observables])

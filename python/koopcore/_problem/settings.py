@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats
-from .._errors import ModelError
+from .._errors import LimitError, ModelError
 from .._memory import default_memory_limit
 from .._progress import Progress
 from .arguments import number, whole
@@ -19,7 +19,10 @@ _LARGEST_SIZE = 2**62
 
 
 class Settings:
-    """The clock starts when it is made. As a context, it takes the progress bar down at the end."""
+    """The clock starts when it is made.
+
+    As a context, it takes the progress bar down at the end, and turns MemoryError into LimitError.
+    """
 
     def __init__(
         self, rtol: Any, atol: Any, threads: Any, time_limit: Any, memory_limit: Any
@@ -47,8 +50,10 @@ class Settings:
     def __enter__(self) -> Settings:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self.progress.close()
+        if isinstance(error, MemoryError):
+            raise LimitError("the job needs more memory than the system will give") from None
 
     def tightened(self, factor: float) -> Settings:
         """With the same clock, and tolerances smaller by `factor`."""

@@ -51,3 +51,36 @@ def factors(question: Question, galerkin: Galerkin, coarse: bool = False) -> lis
         else:
             result.append(axis.at(coordinate.place(question.starts[:, i])))
     return result
+
+
+def beyond(question: Question, galerkin: Galerkin, values: Floats) -> Floats | float:
+    """The part of each value that is owed to random starts outside the box.
+
+    They read the solution at the wall. It is taken to grow from there as the observable does, and
+    by its own size over each half width.
+    """
+    if isinstance(question, Elements) or not isinstance(question.starts, Laws):
+        return 0.0
+    frame = galerkin.frame
+    centre = [
+        it.place(np.array([place]))
+        for it, place in zip(frame.coordinates, (*question.centre, question.t0), strict=False)
+    ]
+    total = np.zeros_like(values)
+    for i, (law, axis) in enumerate(zip(question.starts.laws, galerkin.axes, strict=False)):
+        nodes, weights = law.fine_rule(coarse=False)
+        places = frame.coordinates[i].place(nodes)
+        outside = ((places < axis.low) | (places > axis.high)) & np.isfinite(places)
+        if axis.periodic or not outside.any():
+            continue
+        places, weights = places[outside], np.abs(weights[:, outside])
+        walls = np.clip(places, axis.low, axis.high)
+        for row, observable in enumerate(frame.observables):
+            far, near = (
+                frame.sample(observable, [*centre[:i], it, *centre[i + 1 :]])
+                for it in (places, walls)
+            )
+            slope = np.abs(values[:, row]).max() / axis.half_width
+            growth = np.abs(far - near) + slope * np.abs(places - walls)
+            total[:, row] += (weights @ growth)[question.starts.choices[:, i]]
+    return np.nan_to_num(total, nan=1e300, posinf=1e300)

@@ -31,6 +31,8 @@ class Coordinate:
     period: float | None = None
     #: Whether a stretched wall is a singularity, which paths might reach.
     singular: bool = False
+    #: For heavy tails on both sides: the distance from zero beyond which it is logarithmic.
+    knee: float | None = None
 
     @property
     def walls(self) -> tuple[float, float]:
@@ -43,6 +45,8 @@ class Coordinate:
         return self.low, self.high
 
     def variable(self, place: sp.Symbol) -> sp.Expr:
+        if self.knee:
+            return self.knee * sp.sinh(place)
         if self.stretch_low and self.stretch_high:
             return self.low + (self.high - self.low) / (1 + sp.exp(-place))
         if self.stretch_low:
@@ -54,6 +58,8 @@ class Coordinate:
         return evaluate(self.variable(symbol), {symbol: places})
 
     def place(self, values: Floats) -> Floats:
+        if self.knee:
+            return np.arcsinh(values / self.knee)
         if not (self.stretch_low or self.stretch_high):
             return values
         with np.errstate(divide="ignore"):
@@ -172,4 +178,20 @@ class Frame:
         high, stretch_high = nearest(1, hull[i, 1])
         if any(hull[i, 0] < root < hull[i, 1] for root in singular):
             raise Unsuitable(f"the starts lie on both sides of a singularity in {symbol}")
+        if may_stretch and (low, high) == (-math.inf, math.inf):
+            return Coordinate(knee=_knee(drift, variance, symbol))
         return Coordinate(low, high, stretch_low, stretch_high, None, bool({low, high} & singular))
+
+
+def _knee(drift: sp.Expr, variance: sp.Expr, symbol: sp.Symbol) -> float | None:
+    """Where noise in proportion to the variable takes over, if no strong drift holds it back."""
+    if variance.free_symbols != {symbol} or not drift.free_symbols <= {symbol}:
+        return None
+    far = np.outer([1e4, 1e6], [-1, 1])
+    with np.errstate(all="ignore"):
+        noise, pull = (
+            evaluate(it, {symbol: far}) / far**k for it, k in ((variance, 2), (drift, 1))
+        )
+        knee = np.sqrt(evaluate(variance, {symbol: np.float64(0)}) / noise.max())
+    heavy = np.allclose(noise[0], noise[1], 0.1, 0) and np.all(abs(pull[1]) <= 3 * abs(pull[0]))
+    return float(f"{knee:.2g}") if heavy and 0 < knee < math.inf else None

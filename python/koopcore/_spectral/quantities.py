@@ -19,7 +19,7 @@ from .pilot import Survey
 from .refine import Measurement
 
 _WIDEST_RANGE_OF_TIMES = 40
-_SHIFT_TIMES_T = 24
+_SHIFT_TIMES_T = 40
 _WATCHED_COLUMNS = 24
 
 
@@ -66,7 +66,8 @@ class Evolution(_Values):
         values, errors = np.empty((2, len(self._times), *question.shape))
         if self._times[-1] == 0:
             found = read(np.array(starts), True)[None]
-            return Measurement(found[..., :count], abs(found[..., :count] - found[..., -count:]))
+            values, errors = found[..., :count], abs(found[..., :count] - found[..., -count:])
+            return Measurement(values, errors, beyond=columns.beyond(question, galerkin, values))
         for group in self._groups():
             times = self._times[group]
             shift = _SHIFT_TIMES_T / math.sqrt(times[0] * times[-1])
@@ -75,7 +76,7 @@ class Evolution(_Values):
                 found, error = propagate(galerkin, solve, shift, start, times, read, self._settings)
                 values[group, row] = found[:, :count]
                 errors[group, row] = error[:, :count] + abs(found[:, :count] - found[:, -count:])
-        return Measurement(values, errors)
+        return Measurement(values, errors, beyond=columns.beyond(question, galerkin, values))
 
 
 class Steady(_Values):

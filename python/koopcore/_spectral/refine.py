@@ -20,6 +20,13 @@ _LARGEST_SIZES = {1: 900, 2: 500, 3: 120}
 _MOST_WIDENING = 300
 _SAFETY = 1.2
 _AMPLE = 0.15
+# The share of an extrapolated change that always counts, and the decay per step that it assumes.
+_CHANCE = 0.3
+_FIRST_TREND = 0.1
+_SLOWEST_TREND = 0.25
+
+#: Functions per unit length, and the change from a coarser solution.
+_Change = tuple[float, Floats]
 
 
 @dataclass
@@ -28,6 +35,8 @@ class Measurement:
     #: What the resolution is not to blame for, such as time stepping.
     errors: Floats
     extra: Any = None
+    #: What starts outside the box might add, which no comparison of boxes would show.
+    beyond: Floats | float = 0.0
 
 
 class Quantity(Protocol):
@@ -83,8 +92,7 @@ class _Search:
         self._may_widen = may_widen
         self._known: dict[Box, Measurement] = {}
         self._least_excess = np.inf
-        #: For each axis, (functions per unit length, the change from a coarser solution).
-        self._changes: list[list[tuple[float, float]]] = [[] for _ in frame.symbols]
+        self._changes: list[list[_Change]] = [[] for _ in frame.symbols]
         #: For each axis, its last test. One passed with room to spare need not be repeated.
         self._ample: dict[int, tuple[float, float, Floats]] = {}
         self.best = Refined()
@@ -137,16 +145,30 @@ class _Search:
                     "be too weak, the tails too heavy, or the value may not exist"
                 )
 
-    def _remainder(self, box: Box, i: int, change: float) -> float:
-        """The error that is left, as a multiple of the last change, at the rate seen so far."""
-        density = box[i].density
-        earlier = [it for it in self._changes[i] if it[0] < density / 1.1]
-        self._changes[i].append((density, change))
-        if not earlier or not 0 < earlier[-1][1] < np.inf:
-            return 2.0
-        steps = np.log(earlier[-1][0] / density) / np.log(_COARSER)
-        decay = min((change / earlier[-1][1]) ** (1 / steps), 0.75)
-        return max(1.0, 1.5 * decay / (1 - decay))
+    def _degree_error(
+        self, box: Box, i: int, change: Floats, excess: Callable[[Floats], float]
+    ) -> Floats:
+        """The error that is left after the last change, at the rate seen so far."""
+        latest = (box[i].density, change)
+        earlier = [it for it in self._changes[i] if it[0] < latest[0] / 1.1]
+        self._changes[i].append(latest)
+        if not earlier or not 0 < excess(earlier[-1][1]) < np.inf:
+            return 2 * change
+
+        def steps(coarse: _Change, fine: _Change) -> float:
+            return float(np.log(coarse[0] / fine[0]) / np.log(_COARSER))
+
+        def decay(coarse: _Change, fine: _Change) -> float:
+            ratio = excess(fine[1]) / (excess(coarse[1]) + 1e-300)
+            return float(min(ratio ** (1 / steps(coarse, fine)), 0.75))
+
+        last = earlier[-1]
+        rate = decay(last, latest)
+        # Errors oscillate, so a change far below the trend may be two solutions agreeing by chance.
+        older = [it for it in earlier if it[0] < last[0] / 1.1]
+        trend = min(decay(older[-1], last), _SLOWEST_TREND) if older else _FIRST_TREND
+        expected = last[1] * trend ** steps(last, latest)
+        return np.maximum(change * max(1.0, 1.5 * rate / (1 - rate)), _CHANCE * expected)
 
     def _round(
         self,
@@ -162,8 +184,10 @@ class _Search:
             density, change, error = self._ample.get(i, (np.inf, 0.0, here.errors))
             if span.density < 0.99 * density or excess(error) > _AMPLE:
                 difference = gap(changed(box, [i], "finer", _COARSER))
+                if len(box) == 1:  # where one more witness costs little
+                    difference = np.maximum(difference, gap(changed(box, [i], "finer", 0.93)))
                 change = excess(difference)
-                error = difference * self._remainder(box, i, change)
+                error = self._degree_error(box, i, difference, excess)
                 self._ample[i] = span.density, change, error
             raw.append(change)
             by_degree.append(error)
@@ -175,6 +199,7 @@ class _Search:
         # A wall's effect cannot be seen while the degree's is far larger.
         if sum(coarse) < 3 or np.max(unresolved) < 0.01 * np.abs(here.values).max():
             by_walls = gap(narrower if walled else changed(box, range(len(box)), "finer", 0.9))
+            by_walls = by_walls + here.beyond
         errors = _SAFETY * (unresolved + by_walls)
         if walled and excess(errors) <= 1 < excess(30 * by_walls * (by_walls > 3 * unresolved)):
             by_walls = _tail(by_walls, gap(changed(box, walled, "wider", _NARROWER**2)), unresolved)
@@ -196,6 +221,8 @@ class _Search:
                 i for i, it in blame.items() if it >= min(max(blame.values()), 0.25 + max(raw))
             ]
             if not self._may_widen:
+                # Moving walls that matter says nothing of how much they do.
+                self.best.errors[by_walls > self._quantity.tolerance(here) / 3] = np.inf
                 names = ", ".join(str(self._frame.symbols[i]) for i in guilty)
                 raise Unsuitable(f"the given box is too small in {names}")
             for i in guilty:
