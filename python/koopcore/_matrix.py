@@ -105,7 +105,7 @@ class KoopmanMatrix:
         return values[order], vectors[:, order]
 
     def save(self, path: FilePath) -> None:
-        """Write everything to an .npz file, for `load`. An old file stays until the new is whole."""
+        """Write all to an .npz file, for `load`. An old file stays until the new is whole."""
         contents = self.values, self.errors, self.method, self.horizon, self._dictionary
         archive.write(path, archive.Contents(*contents, self._notes))
 

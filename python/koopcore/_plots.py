@@ -11,13 +11,17 @@ from ._arrays import Floats
 from ._errors import KoopcoreError, ModelError
 
 
-def new_figure(rows: int, columns: int, size: tuple[float, float] = (4.2, 3.1)) -> tuple[Any, Any]:
-    """A figure with panels of `size` inches each, and a flat list of its axes."""
+def pyplot() -> Any:
     try:
-        from matplotlib import pyplot
+        import matplotlib.pyplot
     except ImportError:
         raise KoopcoreError("plots need matplotlib: pip install matplotlib") from None
-    figure, axes = pyplot.subplots(
+    return matplotlib.pyplot
+
+
+def new_figure(rows: int, columns: int, size: tuple[float, float] = (4.2, 3.1)) -> tuple[Any, Any]:
+    """A figure with panels of `size` inches each, and a flat list of its axes."""
+    figure, axes = pyplot().subplots(
         rows,
         columns,
         figsize=(size[0] * columns, size[1] * rows),

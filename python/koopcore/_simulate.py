@@ -110,7 +110,9 @@ def simulate(
     with Settings(1, 0, threads, math.inf, memory_limit) as settings:
         # Starts that differ are held twice beside the states: here, and in the core.
         copies = 2 * (isinstance(where, Laws) or len(where) > 1)
-        if (size := 8 * paths * model.size * (count + copies) + 100 * count) > settings.memory_limit:
+        if (
+            size := 8 * paths * model.size * (count + copies) + 100 * count
+        ) > settings.memory_limit:
             raise LimitError(
                 f"the paths would take {size / 1e6:,.0f} MB, past the memory limit of "
                 f"{settings.memory_limit / 1e6:,.0f} MB. Record fewer times by passing a list as "

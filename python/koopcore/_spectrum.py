@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ._display import html_table, rounded_up, text_table
-from ._errors import ConvergenceError, KoopcoreWarning, ModelError
+from ._errors import ConvergenceError, ModelError, warn
 from ._methods import moment_modes
 from ._methods.doubts import doubt
 from ._methods.moment_modes import Eigenfunction, Modes, NoSpectrum
@@ -138,8 +137,7 @@ def spectrum(
     if converged < min(k, 2):
         raise ConvergenceError(f"no eigenvalue converged: {cause}", result)
     if converged < k:
-        message = f"only {converged} of {k} eigenvalues converged: {cause}"
-        warnings.warn(message, KoopcoreWarning, stacklevel=2)
+        warn(f"only {converged} of {k} eigenvalues converged: {cause}")
     return result
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from argparse import Namespace
 from typing import Any
 
@@ -12,20 +13,34 @@ import sympy as sp
 import koopcore as kc
 
 from .. import _plots
+from .._data import export, recording
+from .._errors import LimitError, ModelError
 from .._problem.arguments import points
 from .._sde import model_of
 from . import values
 
 _PASSED_ON = ("t0", "method", "rtol", "atol", "threads", "time_limit", "memory_limit")
+_SAMPLING = ("paths", "dt", "seed")
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+_MOST_RECORDS = 10**7
 
 
 def _load(options: Namespace) -> kc.SDE:
     return kc.SDE.load(options.model, values.assignments(options.set, "--set"))
 
 
-def _keywords(options: Namespace) -> dict[str, Any]:
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
     """Only those that were given, so that the defaults have one home."""
-    return {name: it for name in _PASSED_ON if (it := getattr(options, name, None)) is not None}
+    return {name: it for name in names if (it := getattr(options, name, None)) is not None}
+
+
+def _keywords(options: Namespace) -> dict[str, Any]:
+    keywords, sampling = _given(options, *_PASSED_ON), _given(options, *_SAMPLING)
+    if keywords.get("method") == "montecarlo":
+        keywords["method"] = kc.MonteCarlo(**sampling)
+    elif sampling:
+        raise ModelError(f"--{next(iter(sampling))} needs --method montecarlo")
+    return keywords
 
 
 def _json(**fields: Any) -> str:
@@ -38,10 +53,21 @@ def _result(result: kc.Result, options: Namespace) -> str:
     return result._text(most_rows=np.size(result.value))
 
 
+def _writer(path: str | None) -> Any:
+    """Found before the work, so that a wrong name does not waste it."""
+    if path is None:
+        return lambda result, path: None
+    if not path.lower().endswith((".npz", ".csv")):
+        raise ModelError(f"the output must end in .npz or .csv, but it is {path}")
+    return kc.KoopmanMatrix.save if path.lower().endswith(".npz") else kc.KoopmanMatrix.to_csv
+
+
 def _matrix(result: kc.KoopmanMatrix, options: Namespace) -> str:
     if options.json:
+        errors = result.errors.astype(object)
+        errors[np.isinf(result.errors)] = None  # JSON has no infinity
         return _json(
-            values=result.values, errors=result.errors, labels=result.labels, method=result.method
+            values=result.values, errors=errors, labels=result.labels, method=result.method
         )
     return repr(result)
 
@@ -75,8 +101,9 @@ def element(options: Namespace) -> str:
 
 
 def matrix(options: Namespace) -> str:
-    time = values.number(options.T.strip(), "-T")
+    time, write = values.number(options.T.strip(), "-T"), _writer(options.output)
     result = kc.matrix(_load(options), time, **_dictionary(options), **_keywords(options))
+    write(result, options.output)
     return _matrix(result, options)
 
 
@@ -112,3 +139,51 @@ def table(options: Namespace) -> str:
     rows = sde.table(None if options.origin is None else values.items(options.origin))
     notes = [line for line in str(sde.polynomial()).splitlines() if " stands for " in line]
     return "\n".join([*notes, repr(rows)])
+
+
+def simulate(options: Namespace) -> str:
+    times: Any = values.times(options.T)
+    if options.every is not None:
+        times = _records(times, values.number(options.every.strip(), "--every"))
+    keywords = _given(options, *_SAMPLING, "t0", "threads")
+    paths = kc.simulate(_load(options), values.point(options.x0, "--x0"), times, **keywords)
+    header, rows = ["path", "t", *paths.variables], export.path_rows(paths.t, paths.x)
+    if options.output is None:
+        export.write_rows(sys.stdout, header, rows)
+    else:
+        export.write_csv(options.output, header, rows)
+    return ""
+
+
+def _records(end: Any, step: float) -> Any:
+    if isinstance(end, list) or not 0 < step <= end < np.inf:
+        raise ModelError("--every needs a single finite -T, and must be above 0 and at most that")
+    if end / step > _MOST_RECORDS:
+        raise LimitError(f"--every gives more than the limit of {_MOST_RECORDS:,} times")
+    return step * np.arange(int(end / step + 1e-9) + 1)
+
+
+def edmd(options: Namespace) -> str:
+    write = _writer(options.output)
+    if not (options.degree is not None or options.dictionary or options.prior):
+        raise ModelError("give --degree, --dictionary or --prior")
+    prior = options.prior and kc.KoopmanMatrix.load(options.prior)
+    decimal = _DECIMAL_MARKS.get(options.decimal)
+    data = recording.read(options.data, options.columns, options.time, options.trajectory, decimal)
+    result = kc.edmd(
+        data.trajectories,
+        lag=options.lag,
+        variables=data.variables,
+        T=data.step and float(f"{options.lag * data.step:.12g}"),
+        prior=prior,
+        weight=options.weight,
+        **_dictionary(options),
+    )
+    write(result, options.output)
+    return _matrix(result, options)
+
+
+def paper(options: Namespace) -> str:
+    from .._paper.report import write
+
+    return str(write(options.directory, repeats=10 if options.quick else 100))

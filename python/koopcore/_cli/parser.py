@@ -68,11 +68,23 @@ def _add_solving(parser: argparse.ArgumentParser, times: str, *more_methods: str
     parser.add_argument(
         "--method", choices=("auto", "spectral", "resolvent", *more_methods), help="default auto"
     )
+    if more_methods:
+        _add_sampling(parser.add_argument_group("with --method montecarlo"), "100,000")
     _add_accuracy(parser)
 
 
-def _add_dictionary(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_mutually_exclusive_group(required=True)
+def _add_sampling(parser: Any, paths: str) -> None:
+    parser.add_argument("--paths", type=int, help=f"how many (default {paths})")
+    parser.add_argument("--dt", type=float, help="the largest time step (default 0.001)")
+    parser.add_argument("--seed", type=int, help="default 0")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the matrix as .npz or .csv")
+
+
+def _add_dictionary(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    group = parser.add_mutually_exclusive_group(required=required)
     group.add_argument("--degree", type=int, help="take every monomial up to this degree")
     group.add_argument("--dictionary", nargs="+", metavar="MONOMIAL", help="or these monomials")
     _add_origin(parser)
@@ -83,6 +95,37 @@ def _add_dictionary(parser: argparse.ArgumentParser) -> None:
     bases.add_argument(
         "--legendre", nargs=2, metavar=("LOW", "HIGH"), help="use orthonormal Legendre polynomials"
     )
+
+
+def _add_simulate(commands: Any) -> None:
+    example = "model.sde --x0 0,0 -T 5 --every 0.1 -o paths.csv"
+    parser = _command(commands, "simulate", "sample paths, as CSV", example)
+    _add_model(parser)
+    parser.add_argument("--x0", required=True, metavar="POINT", help="the start")
+    parser.add_argument("-T", required=True, help="the time that passes, or a list to record at")
+    parser.add_argument("--every", metavar="STEP", help="record at this interval, not each step")
+    parser.add_argument("--t0", type=float, help="the time at the start (default 0)")
+    _add_sampling(parser, "100")
+    parser.add_argument("--threads", type=int, help="the most threads to use")
+    parser.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+
+
+def _add_edmd(commands: Any) -> None:
+    parser = _command(commands, "edmd", "the Koopman matrix from data", "paths.csv --degree 2")
+    parser.add_argument("data", help="a CSV file with a row for each snapshot")
+    _add_dictionary(parser, required=False)
+    parser.add_argument("--lag", type=int, default=1, help="rows in one step (default 1)")
+    parser.add_argument("--prior", metavar="FILE", help="an .npz from 'matrix', to be corrected")
+    parser.add_argument("--weight", type=float, help="the pairs that the prior is worth")
+    _add_output(parser)
+    _add_json(parser)
+    group = parser.add_argument_group("the file (a COLUMN is a heading, or a number from 1)")
+    group.add_argument("--columns", nargs="+", metavar="COLUMN", help="the variables, in order")
+    group.add_argument("--time", metavar="COLUMN", help="default: one called t or time; or none")
+    group.add_argument(
+        "--trajectory", metavar="COLUMN", help="default: one called path, run or id; or none"
+    )
+    group.add_argument("--decimal", choices=("point", "comma"), help="default: from the numbers")
 
 
 def _build() -> argparse.ArgumentParser:
@@ -100,12 +143,13 @@ def _build() -> argparse.ArgumentParser:
     element.add_argument("source", help="the monomial that evolves, such as x^2 or 2,0")
     element.add_argument("target", help="the monomial whose coefficient is wanted, such as 1")
     _add_origin(element)
-    _add_solving(element, "the time that passes")
+    _add_solving(element, "the time that passes", "montecarlo")
 
     matrix = _command(commands, "matrix", "the Koopman matrix", "model.sde -T 0.1 --degree 2")
     _add_model(matrix)
     _add_dictionary(matrix)
     _add_solving(matrix, "the time step")
+    _add_output(matrix)
 
     expect = _command(
         commands, "expect", "the expectation of a function", 'model.sde "x^2" -T 1,2 --x0 0,0'
@@ -115,7 +159,9 @@ def _build() -> argparse.ArgumentParser:
     expect.add_argument(
         "--x0", action="append", metavar="POINT", help="the start; repeat it for several"
     )
-    _add_solving(expect, "a time, a list such as 1,2,5, or inf for the stationary value")
+    _add_solving(
+        expect, "a time, a list such as 1,2,5, or inf for the stationary value", "montecarlo"
+    )
 
     spectrum = _command(
         commands, "spectrum", "the slowest eigenvalues of the generator", "model.sde -k 4"
@@ -129,6 +175,12 @@ def _build() -> argparse.ArgumentParser:
     _add_model(table)
     _add_origin(table)
     table.add_argument("--symbolic", action="store_true", help="show parameters by name")
+
+    _add_simulate(commands)
+    _add_edmd(commands)
+    paper = _command(commands, "paper", "reproduce Ohkubo's paper as an HTML report", "report")
+    paper.add_argument("directory", metavar="OUTDIR", help="where index.html is written")
+    paper.add_argument("--quick", action="store_true", help="10 repeats in place of 100")
     return parser
 
 

@@ -19,7 +19,7 @@ def choose_weights(data: Lifted, factors: Factors, prior: Floats) -> Floats:
     count = data.snapshots.count
     weights = count * _SHARES
     inverses, pull, directions = factors.inverses(weights), factors.pull(prior), factors.directions
-    losses, spreads = np.zeros((2, len(weights), data.size))
+    losses = np.zeros((len(weights), data.size))
     for before, after in data:
         after -= prior @ before
         coordinates = directions @ before

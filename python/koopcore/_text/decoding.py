@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_OFFICE_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 # In order of preference. Mac Roman decodes every byte, so one of them always fits.
 _CODE_PAGES = ("cp1252", "cp1253", "mac-roman", "cp437")
@@ -27,7 +28,7 @@ _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _SAMPLE_SIZE = 2000
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT_SIZE) -> str:
     """Read and decode a file. Every failure names the file and the cause."""
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"expected the path of a file, not {type(path).__name__}")
@@ -36,17 +37,17 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise ModelError(f"{name} is a directory, not a file")
     try:
         with open(name, "rb") as file:
-            data = file.read(MAX_TEXT_SIZE + 1)
+            data = file.read(limit + 1)
     except (OSError, ValueError) as error:
-        if "=" in name:
+        if "=" in name and "dt" in name:
             raise ModelError(
                 "no such file. The path looks like a model: SDE.parse reads text, "
                 "SDE.load reads a file"
             ) from None
         cause = getattr(error, "strerror", None) or str(error)
         raise ModelError(f"cannot read {name}: {cause.lower()}") from None
-    if len(data) > MAX_TEXT_SIZE:
-        raise LimitError(f"{name} is larger than the limit of {MAX_TEXT_SIZE:,} bytes")
+    if len(data) > limit:
+        raise LimitError(f"{name} is larger than the limit of {limit:,} bytes")
     try:
         return decode(data)
     except ModelError as error:
@@ -55,6 +56,10 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, marked or not, or else the likeliest legacy code page."""
+    if data.startswith(_OFFICE_MARKS):
+        raise ModelError(
+            "this is a workbook, a document or an archive; save it as plain text or CSV"
+        )
     text = _decode_marked(data)
     if text is None:
         text = _decode_wide(data) if b"\0" in data else _decode_narrow(data)

@@ -1,0 +1,153 @@
+"""The header and the rows of a CSV file, however a spreadsheet saved it."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from .._errors import ModelError
+from .cells import looks_numeric
+
+# A comma comes after the others because it may also be in the numbers.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_UNIT = re.compile(r"\(.*\)|\[.*\]|")
+_SAMPLE_ROWS = 200
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    #: None if the file has no header.
+    headings: list[str] | None
+    columns: list[tuple[str, ...]]
+    #: The line of the file that each row is on.
+    lines: list[int]
+    #: The rows that follow a repeat of the header.
+    restarts: list[int]
+    separator: str
+
+
+def read(text: str, separator: str | None = None) -> Sheet:
+    if declared := _DECLARED.match(text):
+        separator, text = separator or declared[1], text[declared.end() :]
+    is_guess = separator is None
+    separator = separator or _likeliest_separator(text)
+    rows = list(_rows(text, separator))
+    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    if first is None:
+        raise ModelError("there are no rows of numbers")
+    widths = Counter(len(cells) for _, cells in rows[first : first + _SAMPLE_ROWS])
+    width = widths.most_common(1)[0][0]
+    if _counts_columns(rows[first:]):
+        first += 1
+    headings = _header(rows[:first], width)
+    if is_guess and _may_be_one_column(rows[first:], separator, headings):
+        return _as_one_column(text, rows[:first], rows[first])
+    width = len(headings) if headings else width
+
+    body: list[Row] = []
+    restarts = []
+    for line, cells in rows[first:]:
+        if cells == headings:
+            restarts.append(len(body))
+        elif len(cells) > width or (len(cells) < width and not headings):
+            if not cells[0].startswith("#"):
+                raise ModelError(f"line {line} has {len(cells)} cells, where {width} are expected")
+        elif not cells[0].startswith("#") or cells[0].isupper():  # such as #DIV/0!
+            body.append((line, cells + [""] * (width - len(cells))))
+    columns = list(zip(*(cells for _, cells in body), strict=True))
+    return Sheet(headings, columns, [line for line, _ in body], restarts, separator)
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    """Without blank rows, and without the blank cells that end a row."""
+    lines = io.StringIO(text, newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise ModelError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    numbers = sum(map(looks_numeric, filled))
+    is_remark = cells[0].startswith("#") or cells[0].endswith(":")
+    return not is_remark and numbers > 0 and 3 * numbers >= len(filled)
+
+
+def _likeliest_separator(text: str) -> str:
+    """The first that cuts most rows into numbers."""
+    for separator in _SEPARATORS:
+        sample = [cells for _, cells in islice(_rows(text, separator), _SAMPLE_ROWS)]
+        split = [cells for cells in sample if len(cells) > 1 and _is_data(cells)]
+        if 2 * len(split) >= len(sample) > 0:
+            return separator
+    return next((it for it in _SEPARATORS if it in text[-200:]), ",")
+
+
+def _counts_columns(rows: list[Row]) -> bool:
+    """Whether the first row is 0, 1, 2, ..., which pandas writes for columns without names."""
+    cells = [cell for cell in rows[0][1] if cell]
+    counts = len(cells) > 1 and cells == list(map(str, range(len(cells))))
+    return (
+        counts and len(rows) > 1 and not any(cell.isdigit() for cell in rows[1][1][-len(cells) :])
+    )
+
+
+def _header(preamble: list[Row], width: int) -> list[str] | None:
+    """A title is narrower than the data, and a row of units is in brackets."""
+    wide = [
+        (line, cells)
+        for line, cells in preamble
+        if len(cells) >= width and not all(map(_UNIT.fullmatch, cells))
+    ]
+    plain = [it for it in wide if not it[1][0].startswith("#")]
+    if len(plain) > 1 and len(plain[-2][1]) == len(plain[-1][1]) > 1:
+        raise ModelError(
+            f"lines {plain[-2][0]} and {plain[-1][0]} could both be the header; delete one, or "
+            "start it with #"
+        )
+    if plain:
+        return plain[-1][1]
+    for _, (first, *others) in wide[-1:]:  # numpy.savetxt writes the header as a comment
+        cells = [first.lstrip("# "), *others] if first.strip("#") else others
+        if len(cells) == width:
+            return cells
+    if preamble and width > len(preamble[-1][1]) > 1 and not preamble[-1][1][0].startswith("#"):
+        line, cells = preamble[-1]
+        raise ModelError(
+            f"the header on line {line} has {len(cells)} cells, but the rows have {width}; name "
+            "every column, or quote numbers that have a decimal comma"
+        )
+    return None
+
+
+def _may_be_one_column(rows: list[Row], separator: str, headings: list[str] | None) -> bool:
+    """0,5 is one number or two."""
+    return (
+        separator == ","
+        and headings is None
+        and all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(it)) for _, it in rows)
+        and any(len(it) == 2 for _, it in rows)
+    )
+
+
+def _as_one_column(text: str, preamble: list[Row], example: Row) -> Sheet:
+    if not preamble:
+        raise ModelError(
+            f"line {example[0]}: '{','.join(example[1])}' may be one number or two; add a header"
+        )
+    return read(text, ";")
