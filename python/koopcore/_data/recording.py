@@ -50,12 +50,7 @@ def read(
         chosen = [_position(it, headings) for it in columns or ()]
         clock = _role(time, _TIME, headings, chosen, "--time")
         label = _role(trajectory, _TRAJECTORY, headings, chosen, "--trajectory")
-        # A column without a heading is empty, or holds the row numbers that pandas and R write.
-        chosen = chosen or [
-            i
-            for i, heading in enumerate(headings)
-            if i not in (clock, label) and (heading or (i > 0 and any(table.columns[i])))
-        ]
+        chosen = chosen or _variables(table, headings, (clock, label))
         if not chosen:
             raise ModelError("no column is left for the variables")
         names = names_from([headings[i] or str(i + 1) for i in chosen])
@@ -68,6 +63,19 @@ def read(
             runs, step = _by_time(runs, values[:, -1], table.lines)
     states = values[:, : len(chosen)]
     return Recording([states[it] for it in runs], names if table.headings else None, step)
+
+
+def _variables(table: sheet.Sheet, headings: list[str], taken: Sequence[int | None]) -> list[int]:
+    found = []
+    for i, (heading, column) in enumerate(zip(headings, table.columns, strict=True)):
+        # A column without a heading is empty, or holds the row numbers that pandas and R write.
+        if i in taken or not (heading or (i > 0 and any(column))):
+            continue
+        if any(map(cells.looks_numeric, column)):
+            found.append(i)
+        else:
+            warn(f"the column {shorten(heading)!r} holds no numbers, and is left out")
+    return found
 
 
 def _position(given: str, headings: list[str]) -> int:

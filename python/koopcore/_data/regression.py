@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -102,7 +103,7 @@ def factorise(data: Lifted) -> Factors:
 
 def _by_qr(data: Lifted, scales: Floats) -> Factors:
     size = data.size
-    triangle = np.zeros((size, 2 * size))
+    triangle: Any = np.zeros((size, 2 * size))
     for before, after in data:
         stacked = np.hstack([triangle.T, np.vstack([before, after])]).T
         triangle = np.linalg.qr(stacked, mode="r")[:size]

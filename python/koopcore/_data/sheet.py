@@ -17,6 +17,9 @@ from .cells import looks_numeric
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _UNIT = re.compile(r"\(.*\)|\[.*\]|")
+_SPREADSHEET_ERROR = r"#(N/[AV]|[A-Z/0]+[!?]|#+)"
+_MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:nan|n/a|[-+]?inf)")
+_COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR}$)#")
 _SAMPLE_ROWS = 200
 
 Row = tuple[int, list[str]]
@@ -55,12 +58,14 @@ def read(text: str, separator: str | None = None) -> Sheet:
     body: list[Row] = []
     restarts = []
     for line, cells in rows[first:]:
+        if cells == ["```"]:  # pasted from Markdown
+            continue
         if cells == headings:
             restarts.append(len(body))
         elif len(cells) > width or (len(cells) < width and not headings):
-            if not cells[0].startswith("#"):
+            if not _COMMENT.match(cells[0]):
                 raise ModelError(f"line {line} has {len(cells)} cells, where {width} are expected")
-        elif not cells[0].startswith("#") or cells[0].isupper():  # such as #DIV/0!
+        elif not _COMMENT.match(cells[0]):
             body.append((line, cells + [""] * (width - len(cells))))
     columns = list(zip(*(cells for _, cells in body), strict=True))
     return Sheet(headings, columns, [line for line, _ in body], restarts, separator)
@@ -84,8 +89,13 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     numbers = sum(map(looks_numeric, filled))
-    is_remark = cells[0].startswith("#") or cells[0].endswith(":")
+    is_remark = _COMMENT.match(cells[0]) or cells[0].endswith(":")
+    numbers += sum(map(_is_missing, filled))
     return not is_remark and numbers > 0 and 3 * numbers >= len(filled)
+
+
+def _is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
 
 
 def _likeliest_separator(text: str) -> str:

@@ -28,6 +28,7 @@ _WORK_PER_SHARED_POINT = 1e6
 _WORK_BEFORE_SPECTRAL = {1: 1e7, 2: 1e8, 3: 1.5e9}
 # That count leaves out the search for states, which is slow when many variables have been added.
 _SECONDS_BEFORE_SPECTRAL = {_WORK_BEFORE_SPECTRAL[1]: 0.5, _WORK_BEFORE_SPECTRAL[2]: 2.0}
+_SECONDS_FOR_ATOMS = 5.0
 _MANY_POINTS = 64
 _MAY_BE_FALSE = "the moment equations close, but their solution may be false"
 
@@ -69,6 +70,10 @@ def _finite(question: Question, times: Sequence[float], settings: Settings) -> A
     ):
         _split_points(question, answer, times, settings, max_work)
         is_batch = False
+    if isinstance(starts, Laws) and starts.is_discrete and not one_path:
+        # Atoms may lie too far apart for one box, so they are first tried one by one.
+        brief = settings.afresh(min(settings.seconds_left(), _SECONDS_FOR_ATOMS))
+        _mend(answer, lambda part: _over_laws(question, part, brief), times, settings)
     if one_path:
         _mend(answer, lambda part: _follow_paths(question, part, settings), times, settings)
     elif axes <= spectral.MOST_AXES:

@@ -110,9 +110,8 @@ class MonteCarlo(Method):
         steps = steps_between(times, self.dt, 2)
         settings.progress.stage = "Monte Carlo"
         tallies, clipped, diverged = self._run(question, times, steps, self.paths, settings)
-        if diverged:
-            finer = np.zeros(tallies.shape[2:])
-        else:
+        finer: Floats = np.zeros(tallies.shape[2:])
+        if not diverged:
             settings.progress.stage = "Monte Carlo, finer steps"
             finer = self._finer_change(question, times, steps, settings)
         answer = self._estimate(tallies, finer, question, times, steps)

@@ -68,7 +68,7 @@ class Distribution:
 
     def __init__(self, frozen: Any, name: str) -> None:
         self._frozen = frozen
-        self._is_discrete = hasattr(frozen, "pmf")
+        self.is_discrete = hasattr(frozen, "pmf")
         self._weight_error = 0.0
         try:
             median = np.asarray(frozen.ppf(0.5), dtype=float)
@@ -95,7 +95,7 @@ class Distribution:
 
     @cached_property
     def _fine_rule(self) -> tuple[Floats, Floats]:
-        if self._is_discrete:
+        if self.is_discrete:
             return self._atoms()
         reach = _FARTHEST * _STEPS_PER_DEVIATION
         scores = np.arange(-reach, reach + 1) / _STEPS_PER_DEVIATION
@@ -129,7 +129,7 @@ class Distribution:
                 if not (np.isfinite(size) and ends <= 1e-6 * size):
                     break
                 fine[0, order] = terms.sum()
-                gap = 0.0 if self._is_discrete else abs(2 * terms[::2].sum() - fine[0, order])
+                gap = 0.0 if self.is_discrete else abs(2 * terms[::2].sum() - fine[0, order])
                 rounding = ((order + 1) * 2e-15 + self._weight_error) * size
                 coarse[0, order] = fine[0, order] + gap + ends + rounding
                 terms = terms * (nodes - self.centre)
@@ -137,7 +137,7 @@ class Distribution:
         return fine, coarse
 
     def rule(self, count: int) -> tuple[Floats, Floats]:
-        if self._is_discrete:
+        if self.is_discrete:
             nodes, weights = self._fine_rule
             kept = weights > _NEGLIGIBLE ** (count / 12)
             return nodes[kept], weights[None, kept]
@@ -146,7 +146,7 @@ class Distribution:
 
     def fine_rule(self, coarse: bool) -> tuple[Floats, Floats]:
         nodes, weights = self._fine_rule
-        if coarse and not self._is_discrete:
+        if coarse and not self.is_discrete:
             nodes, weights = nodes[::2], 2 * weights[::2]
         return nodes[weights > 1e-40], weights[None, weights > 1e-40]
 
@@ -178,6 +178,12 @@ class Laws:
 
     def __len__(self) -> int:
         return len(self.choices)
+
+    @property
+    def is_discrete(self) -> bool:
+        return all(
+            isinstance(it, Distribution) and it.is_discrete for it in self.laws if it.is_random
+        )
 
     def sample(self, count: int, seed: tuple[int, int]) -> Floats:
         """[point][variable]"""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Floats
+from .._equations import TIME
 from .axes import Axis
 from .frame import Frame
 from .pilot import Survey
@@ -79,6 +80,9 @@ def first_box(frame: Frame, hull: Floats, survey: Survey) -> Box:
         first, last = min(low, survey.extremes[i, 0]), max(high, survey.extremes[i, 1])
         least = 0.25 * (last - first) or 0.1 * max(abs(low), 1.0)
         below, above = (max(1.25 * it, least) for it in (low - first, last - high))
+        if frame.symbols[i] == TIME:
+            # The last wall sends a kink back through time, which must stay far from the start.
+            below, above = 2 * below, 6 * above
         spans.append(Span(low, high, below, above, size, coordinate.walls).snapped())
     return tuple(spans)
 

@@ -12,6 +12,7 @@ from .._problem.questions import Elements, Question
 from .galerkin import Galerkin
 
 _SAMPLES = 256
+_EVOLVED_GROWTH = 10
 
 
 def starting_points(question: Question) -> Floats:
@@ -56,8 +57,8 @@ def factors(question: Question, galerkin: Galerkin, coarse: bool = False) -> lis
 def beyond(question: Question, galerkin: Galerkin, values: Floats) -> Floats | float:
     """The part of each value that is owed to random starts outside the box.
 
-    They read the solution at the wall. It is taken to grow from there as the observable does, and
-    by its own size over each half width.
+    They read the solution at the wall. It is taken to grow from there up to ten times as much as
+    the observable does, and by its own size over each half width.
     """
     if isinstance(question, Elements) or not isinstance(question.starts, Laws):
         return 0.0
@@ -81,6 +82,6 @@ def beyond(question: Question, galerkin: Galerkin, values: Floats) -> Floats | f
                 for it in (places, walls)
             )
             slope = np.abs(values[:, row]).max() / axis.half_width
-            growth = np.abs(far - near) + slope * np.abs(places - walls)
+            growth = _EVOLVED_GROWTH * np.abs(far - near) + slope * np.abs(places - walls)
             total[:, row] += (weights @ growth)[question.starts.choices[:, i]]
     return np.nan_to_num(total, nan=1e300, posinf=1e300)

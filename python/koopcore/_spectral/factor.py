@@ -18,7 +18,7 @@ Solve = Callable[[Floats, bool], Floats]
 Indices = NDArray[np.intp]
 
 _SMALLEST_TO_DISSECT = 3000
-_SMALLEST_PIECE = 40
+_SMALLEST_PIECE = 64
 
 
 def factorise(matrix: Any, modes: Indices) -> Solve:

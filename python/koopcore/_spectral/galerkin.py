@@ -99,9 +99,8 @@ class Galerkin:
             artificial = not axis.periodic and wall not in walls
             sizes.append(_LAYER * outward.max() if artificial and np.any(thin) else 0.0)
         if any(sizes):
-            at_own_wall = axis.low in walls or axis.high in walls
-            power = 2 * _LAYER_POWER if at_own_wall else _LAYER_POWER
-            reach = (1 + np.sign(sizes[1] - sizes[0]) * place) / 2 if at_own_wall else place
+            power = _LAYER_POWER if all(sizes) else 2 * _LAYER_POWER
+            reach = place if all(sizes) else (1 + np.sign(sizes[1] - sizes[0]) * place) / 2
             added += max(sizes) * reach**power
         return added
 

@@ -66,7 +66,8 @@ class Evolution(_Values):
         values, errors = np.empty((2, len(self._times), *question.shape))
         if self._times[-1] == 0:
             found = read(np.array(starts), True)[None]
-            values, errors = found[..., :count], abs(found[..., :count] - found[..., -count:])
+            values[:] = found[..., :count]
+            errors[:] = abs(found[..., :count] - found[..., -count:])
             return Measurement(values, errors, beyond=columns.beyond(question, galerkin, values))
         for group in self._groups():
             times = self._times[group]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from .._arrays import EPSILON, Floats
 from .._problem.settings import Settings
+from .blas import one_thread
 from .box import Box, changed
 from .frame import Frame, Unsuitable
 from .galerkin import Galerkin, TooLarge
@@ -66,7 +68,7 @@ def refine(
 ) -> Refined:
     search = _Search(frame, quantity, settings, may_widen)
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread() if len(box) < 3 else nullcontext():
             search.run(box)
     except TooLarge as limit:
         search.best.obstacle = {
