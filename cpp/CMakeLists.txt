@@ -51,7 +51,7 @@ check_cxx_source_compiles([[
   int main() { return __builtin_cpu_supports("avx512dq") ? wide() : 0; }
 ]] KOOPCORE_X86_DISPATCH)
 if(KOOPCORE_X86_DISPATCH)
-  target_compile_definitions(koopcore PRIVATE KOOPCORE_X86_DISPATCH)
+  add_compile_definitions(KOOPCORE_X86_DISPATCH)
 endif()
 
 if(KOOPCORE_BENCH)

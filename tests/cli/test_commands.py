@@ -102,3 +102,34 @@ def test_a_failure_is_one_message_and_a_status(run, line, status, message):
     assert errors.startswith("koopcore: error: ")
     assert message in errors
     assert "Traceback" not in errors
+
+
+def test_monte_carlo(run):
+    line = "expect ornstein_uhlenbeck.sde x -T 1 --x0 1 --paths 2000 --dt 0.01 --json"
+    assert "--paths needs --method montecarlo" in run(line)[2]
+    result = json.loads(run(f"{line} --method montecarlo")[1])
+    assert abs(result["value"] - 1 / math.e) <= result["error"] < 0.05
+
+
+def test_from_simulate_to_edmd(run, tmp_path):
+    data, prior, saved = (shlex.quote(str(tmp_path / it)) for it in ("x.csv", "p.npz", "K.csv"))
+    assert run(f"simulate ornstein_uhlenbeck.sde --x0 1 -T 4 --every 0.1 -o {data}") == (0, "", "")
+    assert run(f"matrix ornstein_uhlenbeck.sde -T 0.2 --degree 1 --set gamma=2 -o {prior}")[0] == 0
+    for options in ("--degree 1", f"--prior {prior} -o {saved}"):
+        result = json.loads(run(f"edmd {data} --lag 2 {options} --json")[1])
+        assert abs(result["values"][1][1] - math.exp(-0.2)) < 4 * result["errors"][1][1] < 0.06
+    assert (tmp_path / "K.csv").read_text().startswith(",1,x\n1,1.0,0.0\nx,")
+    assert "the prior is for T = 0.2" in run(f"edmd {data} --prior {prior}")[2]
+
+
+def test_paths_go_to_standard_output(run):
+    output = run("simulate ornstein_uhlenbeck.sde --x0 1 -T 1 --dt 0.5 --paths 1 --set sigma=0")[1]
+    assert output == "path,t,x\n0,0,1.0\n0,0.5,0.5\n0,1,0.25\n"
+
+
+def test_the_paper_report(run, tmp_path):
+    assert run(f"paper {shlex.quote(str(tmp_path / 'new'))} --quick")[::2] == (0, "")
+    page = (tmp_path / "new" / "index.html").read_text("utf-8")
+    assert page.count('src="data:image/png;base64,') == page.count("src=") == 5
+    for figure in ("0.3037565872", "0.30389399", "0.30373", "0.30451 ± 0.0140", "8,000 pairs"):
+        assert figure in page
