@@ -14,6 +14,21 @@ constexpr int kIdleRounds = 3;
 constexpr double kWorkBeforeStalling = 2e8;
 constexpr int kLongestSearch = 4000;
 
+template <class Job>
+Outcome within_limits(Job job) {
+  try {
+    return job();
+  } catch (const OutOfWork&) {
+    return Outcome::out_of_work;
+  } catch (const OutOfTime&) {
+    return Outcome::out_of_time;
+  } catch (const OutOfMemory&) {
+    return Outcome::out_of_memory;
+  } catch (const std::bad_alloc&) {
+    return Outcome::out_of_memory;
+  }
+}
+
 class Refinement {
  public:
   Refinement(const Moves& moves, const Query& query, Course& course, double first_states)
@@ -32,21 +47,30 @@ class Refinement {
   }
 
   Estimate solve() {
-    try {
-      best_.outcome = climb();
-    } catch (const OutOfWork&) {
-      best_.outcome = Outcome::out_of_work;
-    } catch (const OutOfTime&) {
-      best_.outcome = Outcome::out_of_time;
-    } catch (const OutOfMemory&) {
-      best_.outcome = Outcome::out_of_memory;
-    } catch (const std::bad_alloc&) {
-      best_.outcome = Outcome::out_of_memory;
+    best_.outcome = within_limits([&] { return climb(); });
+    if (best_.outcome == Outcome::out_of_memory && skipped_budget_ > 0) {
+      within_limits([&] { return salvage(); });
     }
     return std::move(best_);
   }
 
  private:
+  // Memory ran out before any graph was worth solving. The last that fitted gives an estimate, and
+  // the signals that it cannot see count in its error.
+  Outcome salvage() {
+    Discovery discovery(moves_, query_, course_.runtime);
+    while (discovery.next_budget() <= skipped_budget_) discovery.grow(discovery.next_budget());
+    const Graph graph = compile(discovery, query_, course_.runtime);
+    const std::optional<Ladder> ladder = choose_ladder(graph, stride_);
+    if (!ladder) return Outcome::stalled;
+    const std::size_t held = discovery.bytes() + graph.bytes();
+    absorb(run_round(graph, *ladder, {}, held, course_).entries, false);
+    const std::vector<double>& signals = transport_.signals;
+    const double unseen = *std::max_element(signals.begin() + skipped_budget_, signals.end());
+    for (double& error : best_.errors) error += unseen;
+    return Outcome::stalled;
+  }
+
   [[nodiscard]] std::size_t place(std::size_t time, std::size_t row, std::size_t column) const {
     return (((time * query_.sources.size()) + row) * columns_) + column;
   }
@@ -127,7 +151,10 @@ class Refinement {
         if (discovery.budget() > kLongestSearch) return Outcome::stalled;
         continue;
       }
-      if (!discovery.exhausted() && discovery.budget() <= transport_.front) continue;
+      if (!discovery.exhausted() && discovery.budget() <= transport_.front) {
+        skipped_budget_ = discovery.budget();
+        continue;
+      }
       const bool whole = best_.closed = complete(discovery, graph);
       std::optional<Ladder> ladder = choose_ladder(graph, stride_);
       if (whole) ladder.emplace().fill(graph.size());
@@ -137,6 +164,7 @@ class Refinement {
       last = run_round(graph, *ladder, last, discovery.bytes() + graph.bytes(), course_);
       const std::vector<Entry>& entries = last.entries;
       best_.statistics.sweep_seconds += course_.runtime.seconds() - start;
+      skipped_budget_ = 0;
       const Verdict verdict = absorb(entries, whole);
       if (!settle_silent(graph, entries, discovery.exhausted())) return Outcome::stalled;
       if (all_settled()) return Outcome::converged;
@@ -246,6 +274,7 @@ class Refinement {
   Transport transport_;
   int stride_;
   double first_states_;
+  int skipped_budget_ = 0;
   Estimate best_;
 };
 

@@ -53,6 +53,8 @@ Transport transport(const Moves& moves, const std::vector<Polynomial>& sources, 
     const auto [jumps, signal] = arrivals[variable];
     if (signal >= kStrong) found.bulk = factors * jumps;
     if (signal > faint) found.front = jumps;
+    found.signals.resize(jumps + 1);
+    found.signals[jumps] = std::max(found.signals[jumps], signal);
     for (const Move& move : moves.of(variable)) {
       const double onward = signal * std::abs(move.coefficient) * time / (jumps + 1);
       const Index successor = linear_successor(move);

@@ -11,6 +11,7 @@ namespace koopcore::detail {
 struct Transport {
   int bulk = 0;   // jumps in which most of a source moves as far as it will
   int front = 0;  // jumps to the last variable that more than `faint` of the signal reaches
+  std::vector<double> signals;  // the strongest after each number of jumps
 };
 
 Transport transport(const Moves& moves, const std::vector<Polynomial>& sources, double time,

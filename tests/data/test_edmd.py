@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from references import exponents
+from scipy.signal import lfilter
 
 OU = kc.models.ornstein_uhlenbeck()
 DECAY, VARIANCE = math.exp(-0.1), -math.expm1(-0.2) / 8
@@ -19,10 +20,7 @@ def ou_step(x, random):
 
 
 def ou_trajectory(rows, random):
-    states = [random.normal(0, math.sqrt(1 / 8), 1)]
-    for _ in range(rows - 1):
-        states.append(ou_step(states[-1], random))
-    return np.array(states)
+    return lfilter([1], [1, -DECAY], random.normal(0, math.sqrt(VARIANCE), rows))
 
 
 def curved_pairs(count, seed=0):
@@ -86,15 +84,16 @@ def test_standard_errors_match_the_scatter(lag):
     random = np.random.default_rng(2)
     scores = []
     for _ in range(80):
-        X = random.normal(size=(1000, 1)) if lag is None else ou_trajectory(1000, random)
+        X = random.normal(size=(1000, 1)) if lag is None else ou_trajectory(20_000, random)
         K = kc.edmd(X, ou_step(X, random), 2) if lag is None else kc.edmd(X, degree=2, lag=lag)
         scores.append((K.values - np.linalg.matrix_power(OU_MATRIX, lag or 1))[1:] / K.errors[1:])
-    assert 0.8 < np.sqrt(np.mean(np.square(scores))) < 1.35
+    assert 0.8 < np.sqrt(np.mean(np.square(scores))) < 1.2
 
 
 def test_no_pair_spans_two_trajectories():
     decays = [start * 0.5 ** np.arange(rows)[:, None] for start, rows in ((1, 6), (-7, 9), (3, 2))]
-    assert kc.edmd(decays, degree=1, lag=2)["x", "x"] == pytest.approx(0.25, abs=1e-12)
+    with pytest.warns(kc.KoopcoreWarning, match="overlap too much"):
+        assert kc.edmd(decays, degree=1, lag=2)["x", "x"] == pytest.approx(0.25, abs=1e-12)
     stacked = np.stack([it[:6] for it in decays[:2]])
     assert kc.edmd(stacked, degree=1)["x", "x"] == pytest.approx(0.5, abs=1e-12)
 
