@@ -10,11 +10,11 @@ from ._display import html_table, rounded_up, text_table
 from ._errors import ConvergenceError, ModelError, warn
 from ._methods import moment_modes
 from ._methods.doubts import doubt
-from ._methods.moment_modes import Eigenfunction, Modes, NoSpectrum
 from ._methods.spectral import MOST_AXES, Spectral
 from ._model.compiled import Compiled
 from ._problem import arguments
 from ._problem.arguments import Index
+from ._problem.modes import Eigenfunction, Modes, NoSpectrum
 from ._problem.questions import Averages
 from ._problem.settings import Settings
 from ._sde import SDE, model_of

@@ -127,7 +127,7 @@ X, Y = curved_pairs(50)
     [
         ((X.T, Y.T, 2), {}, "transpose"),
         ((X, Y.T, 2), {}, "transpose one"),
-        ((X, np.where(Y == Y[7, 1], np.nan, Y), 2), {}, r"Y\[7, 1\] is NaN"),
+        ((X, np.where(Y[7, 1] == Y, np.nan, Y), 2), {}, r"Y\[7, 1\] is NaN"),
         ((X[:5], Y[:5], 2), {}, "too few rows"),
         ((X, 2), {}, "degree="),
         ((X, Y, 2), {"lag": 2}, "lag is for trajectories"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import koopcore as kc
 import numpy as np
 import pytest
-from koopcore._data import export
+from koopcore._files import export
 
 VAN_DER_POL = kc.models.van_der_pol()
 K = kc.matrix(VAN_DER_POL, 0.1, 2)

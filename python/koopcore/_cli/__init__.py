@@ -13,6 +13,13 @@ from .parser import parse
 _EXIT_CODES = {ConvergenceError: 3, LimitError: 4}
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+_FLAGS = {
+    "expectation(..., method=MonteCarlo())": "expect --method montecarlo",
+    "method=MonteCarlo(...)": "--method montecarlo",
+    "method='auto'": "--method auto",
+    "time_limit or rtol": "--time-limit or --rtol",
+    "memory_limit or rtol": "--memory-limit or --rtol",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if output:
             print(_printable(output), flush=True)
     except KoopcoreError as error:
-        _say(f"error: {error}")
+        _say(f"error: {_with_flags(str(error))}")
         return _EXIT_CODES.get(type(error), _BAD_INPUT)
     except BrokenPipeError:
         # Python flushes again at exit, and would complain about the same pipe.
@@ -43,6 +50,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     print(f"koopcore: {message}", file=sys.stderr)
+
+
+def _with_flags(message: str) -> str:
+    for in_python, flag in _FLAGS.items():
+        message = message.replace(in_python, flag)
+    return message
 
 
 def _printable(text: str) -> str:

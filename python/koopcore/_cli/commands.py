@@ -13,8 +13,9 @@ import sympy as sp
 import koopcore as kc
 
 from .. import _plots
-from .._data import export, recording
+from .._data import recording
 from .._errors import LimitError, ModelError
+from .._files import export
 from .._problem.arguments import points
 from .._sde import model_of
 from . import values

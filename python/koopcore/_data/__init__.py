@@ -1,1 +1,1 @@
-"""The data side: matrices fitted to snapshots, and the files that hold either."""
+"""The data side: from snapshots to a fitted matrix."""

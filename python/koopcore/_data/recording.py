@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 from .._errors import ModelError, warn
+from .._files import cells, sheet
 from .._model.values import blaming
 from .._text import read_text
 from .._text.tokens import shorten
-from . import cells, sheet
 from .names import heading_name, names_from
 
 MAX_FILE_SIZE = 200_000_000

@@ -199,9 +199,8 @@ def _stationary(question: Question, settings: Settings) -> Answer:
     if axes > question.model.size:
         raise ModelError("T is infinite, but the model or the observable depends on time")
     if reason := doubt(question):
-        return Answer.unknown(
-            question, [math.inf], "none", f"there may be no steady state: {reason}"
-        )
+        why = f"there may be no steady state: {reason}. For a state that lasts, try a long finite T"
+        return Answer.unknown(question, [math.inf], "none", why)
     if not isinstance(question, Averages) or question.can_expand:
         answer = steady.solve(question, settings, _LARGE_CLOSED)
         if answer is not None:

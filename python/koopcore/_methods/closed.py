@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from .. import _core
 from .._arrays import EPSILON, Floats
 from .._errors import ModelError
+from .._exponential import evolve
 from .._model.polynomial import Monomial, Polynomial, degree, monomial_values
 from .._model.polynomial import times as product
 from .._problem.questions import Expansion, Question
 from .._problem.settings import Settings
 from .base import Answer
-from .exponential import evolve
 
 _ENTRIES_AT_ONCE = 2**22
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,35 +14,12 @@ from .. import _core
 from .._arrays import EPSILON, Floats
 from .._model.compiled import Compiled
 from .._model.polynomial import Monomial, degree, monomial_values, times
+from .._problem.modes import Modes, NoSpectrum, slowest_first
 from .._problem.monomials import up_to_degree
 from .._problem.settings import Settings
 from . import closed
 
 _MOST_STATES = 1500
-
-#: From points [point][variable] to a complex value at each.
-Eigenfunction = Callable[[Floats], Any]
-
-
-class NoSpectrum(Exception):
-    """The message says why."""
-
-
-@dataclass
-class Modes:
-    values: Any
-    errors: Floats
-    functions: Sequence[Eigenfunction]
-    method: str
-    #: [variable][low, high]: where the process spends its time.
-    region: Floats
-    failure: str = ""
-
-
-def slowest_first(values: Any) -> Any:
-    """The order by decay rate. Among equals the slower rotation leads, and +i before -i."""
-    scale = 1e-9 * (np.abs(values).max(initial=0) or 1.0)
-    return np.lexsort((-values.imag, np.abs(values.imag), np.round(-values.real / scale)))
 
 
 def solve(model: Compiled, count: int, settings: Settings) -> Modes | None:

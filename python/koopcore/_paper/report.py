@@ -14,9 +14,9 @@ import sympy as sp
 
 import koopcore as kc
 
-from .._data.files import cause, replacing
 from .._display import html_table, with_error
 from .._errors import ModelError
+from .._files.atomic import cause, replacing
 from .._plots import pyplot, sequences
 from .._progress import Progress
 from . import experiments, figures

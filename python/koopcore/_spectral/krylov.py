@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from .._arrays import Floats
-from .._methods.exponential import evolve
+from .._exponential import evolve
 from .._problem.settings import Settings
 from .factor import Solve
 from .galerkin import Galerkin, TooLarge

@@ -11,8 +11,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from .._arrays import Floats
-from .._methods.moment_modes import Modes, slowest_first
 from .._model.compiled import Compiled
+from .._problem.modes import Modes, slowest_first
 from .._problem.settings import Settings
 from .._problem.starts import any_start
 from .axes import Axis

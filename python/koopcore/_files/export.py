@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from .._arrays import Floats
 from .._errors import KoopcoreError
-from .files import FilePath, replacing
+from .atomic import FilePath, replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _ROWS_AT_ONCE = 4096

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import EPSILON, Floats
+from ._arrays import EPSILON, Floats
 
 _REPLICAS = 3
 _ORDER = 12

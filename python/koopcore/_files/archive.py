@@ -14,7 +14,7 @@ from .._basis import Hermite, Legendre
 from .._errors import ModelError
 from .._problem.dictionary import Dictionary
 from .._problem.monomials import Naming
-from .files import FilePath, cause, file_name, replacing
+from .atomic import FilePath, cause, file_name, replacing
 
 FORMAT = 1
 _VERSION = "koopcore_format"

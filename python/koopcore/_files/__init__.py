@@ -1,0 +1,1 @@
+"""File formats: saved matrices, and tables as CSV."""
