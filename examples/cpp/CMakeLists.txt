@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(example LANGUAGES CXX)
+find_package(koopcore REQUIRED)
+add_executable(example main.cpp)
+target_link_libraries(example PRIVATE koopcore::koopcore)
