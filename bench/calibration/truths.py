@@ -114,7 +114,23 @@ def confined(drift: sp.Expr, variance: sp.Expr, f: sp.Expr, start: float, T: flo
             raise ValueError("the tails are too heavy for this reference")
         return places[here - below.argmax()], places[here + above.argmax()]
 
+    if math.isinf(T):  # collocation loses more digits to rounding than its two grids reveal
+        return settled(*(_stationary(drift, variance, f, ends(it), 10 * it) for it in (36, 44)))
     return collocation(drift, variance, f, start, ends, T)
+
+
+def _stationary(
+    drift: sp.Expr, variance: sp.Expr, f: sp.Expr, ends: tuple[float, float], panels: int
+) -> float:
+    """The density is exp(integral of 2 drift / variance) / variance, outwards from its peak."""
+    places, step = np.linspace(*ends, 4 * panels, retstep=True)
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    slopes = sampled(drift / variance, [x], places[:-1, None] + step * (nodes + 1) / 2)
+    climbs = step * slopes @ weights
+    peak = np.cumsum(climbs).argmax() + 1
+    logs = np.r_[-np.cumsum(climbs[:peak][::-1])[::-1], 0, np.cumsum(climbs[peak:])]
+    density = np.exp(logs) / sampled(variance, [x], places)
+    return float(density @ sampled(f, [x], places) / density.sum())
 
 
 def on_circle(drift: sp.Expr, variance: sp.Expr, f: sp.Expr, start: float, T: float) -> Truth:

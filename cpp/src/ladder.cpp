@@ -10,6 +10,7 @@ constexpr double kGrowthPerRung = 1.2;
 constexpr double kFastestDecay = 0.1;
 constexpr double kSlowestDecay = 0.9;
 constexpr double kSafety = 2.5;
+constexpr double kLastChange = 1.5;
 constexpr double kNoiseMargin = 30;
 
 }  // namespace
@@ -49,7 +50,9 @@ Truncation judge(const RungValues& values, double noise) {
   if (recent > earlier) return {kUnknown, 1};
   const double decay = std::clamp(std::sqrt(recent / earlier), kFastestDecay, kSlowestDecay);
   const double envelope = std::max({change[0], change[1] * decay, change[2] * decay * decay});
-  return {kSafety * envelope * std::sqrt(decay) / (1 - decay), decay};
+  // An asymptotic series can level off without notice, so the last change always counts in full.
+  const double tail = kSafety * envelope * std::sqrt(decay) / (1 - decay);
+  return {std::max(tail, kLastChange * change[0]), decay};
 }
 
 }  // namespace koopcore::detail
