@@ -9,6 +9,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 
 import koopcore as kc
 import numpy as np
@@ -75,19 +76,21 @@ def element(sde: kc.SDE) -> None:
 
 
 def matrix(sde: kc.SDE) -> None:
-    truth = dense_columns(30, 0.1, 28)[:28]
-    degree = least_degree(
-        lambda it: np.allclose(dense_columns(it, 0.1, 28)[:28], truth, 1e-6, 1e-9)
-    )
+    """Our error estimate needs a finer answer than was asked for, so the peers get both targets."""
+    truth = dense_columns(36, 0.1, 28)[:28]
     print(f"matrix off by {np.abs(kc.matrix(sde, 0.1, degree=6).values - truth).max():.1e}")
-    with threadpool_limits(1, "blas"):  # faster than two threads at this size
-        ours, dense, sparse = best_times(
-            lambda: kc.matrix(sde, 0.1, degree=6),
-            lambda: dense_columns(degree, 0.1, 28),
-            lambda: sparse_columns(degree, 0.1, 28),
+    for name, target in (("the tolerance", (1e-6, 1e-9)), ("1e-13", (0, 1e-13))):
+        degree = least_degree(
+            lambda it, target=target: np.allclose(dense_columns(it, 0.1, 28)[:28], truth, *target)
         )
-    compare("matrix, degree 6", ours, dense, f"expm at degree {degree}")
-    compare("matrix, degree 6", ours, sparse, f"expm_multiply at degree {degree}")
+        with threadpool_limits(1, "blas"):  # faster than two threads at this size
+            ours, dense, sparse = best_times(
+                partial(kc.matrix, sde, 0.1, degree=6),
+                partial(dense_columns, degree, 0.1, 28),
+                partial(sparse_columns, degree, 0.1, 28),
+            )
+        compare("matrix, degree 6", ours, dense, f"expm to {name}, at degree {degree}")
+        compare("matrix, degree 6", ours, sparse, f"expm_multiply to {name}")
 
 
 def resolvent(sde: kc.SDE, binary: str | None) -> None:

@@ -20,7 +20,7 @@ double now() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
 
-// The least time of at least three runs and half a second.
+// The least time of as many runs as half a second holds.
 double best_time(const std::function<void()>& job) {
   double best = INFINITY;
   const double end = now() + 0.5;

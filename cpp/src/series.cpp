@@ -58,7 +58,7 @@ Estimate refine_blocks(const Moves& moves, const Query& query, const std::vector
     for (const std::size_t column : block.columns) part.targets.push_back(query.targets[column]);
     if (part.sources.empty() || part.targets.empty()) continue;
     course.stepping = {0, 0};
-    const Estimate found = refine(moves, part, course, 0.4 * kFirstStates);
+    const Estimate found = refine(moves, part, course, 0.5 * kFirstStates);
     whole.outcome = std::max(whole.outcome, found.outcome);
     whole.closed = whole.closed || found.closed;
     add(found.statistics, whole.statistics);

@@ -220,6 +220,8 @@ def _is_fenced(
     for root in real_roots(variance, symbol):
         if side * start[symbol] <= side * root < side * goal:
             there = drift.xreplace({symbol: sp.Rational(root)})
+            if there is sp.nan:  # as x log(x) is at 0
+                there = sp.limit(drift, symbol, sp.Rational(root), "-" if side > 0 else "+")
             if there.is_number and there.is_real and side * float(there) <= 0:
                 return True
     return False
