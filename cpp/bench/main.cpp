@@ -61,36 +61,42 @@ void paper() {
          [&] { zeta = solve_series(table, query, {1}, {1e-8}).values[0]; });
 }
 
+double median(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return values[values.size() / 2];
+}
+
+// The settings take turns, so that a slow spell of the machine hits them all.
 void sweep() {
+  struct Setting {
+    const char* name;
+    Simd simd;
+    int threads;
+    std::vector<double> seconds;
+  };
+  std::vector<Setting> settings{{"scalar", Simd::scalar, 1, {}},
+                                {"baseline vectors", Simd::baseline, 1, {}},
+                                {"widest vectors", Simd::best, 1, {}},
+                                {"and two threads", Simd::best, 2, {}}};
   const Table table(4, models::oscillator_ring(2));
-  const std::vector<int> factors = from_to(49, 64);
   std::size_t states = 0;
-  const auto seconds = [&](Simd simd, int threads) {
-    Controls controls;
-    controls.simd = simd;
-    controls.threads = threads;
-    double best = INFINITY;
-    for (int run = 0; run < 3; ++run) {
+  for (int run = 0; run < 21; ++run) {
+    for (Setting& setting : settings) {
+      Controls controls;
+      controls.simd = setting.simd;
+      controls.threads = setting.threads;
       const ResolventProducts products =
-          resolvent_products(table, models::second_moment(), 0.5, factors, controls);
-      best = std::min(best, products.sweep_seconds);
+          resolvent_products(table, models::second_moment(), 0.5, from_to(49, 64), controls);
+      setting.seconds.push_back(products.sweep_seconds);
       states = products.states;
     }
-    return best;
-  };
-  const double scalar = seconds(Simd::scalar, 1);
-  std::printf("resolvent sweeps, ring of 2, M = 49..64, %zu states\n", states);
-  std::printf("  %-22s %8.1f ms\n", "scalar", 1e3 * scalar);
-  double widest = 0;
-  for (const auto& [simd, name] : {std::pair{Simd::baseline, "baseline vectors"},
-                                   std::pair{Simd::avx2, "AVX2"},
-                                   {Simd::avx512, "AVX-512"}}) {
-    if (simd < best_simd()) continue;
-    widest = seconds(simd, 1);
-    std::printf("  %-22s %8.1f ms   %.2fx scalar\n", name, 1e3 * widest, scalar / widest);
   }
-  const double two = seconds(Simd::best, 2);
-  std::printf("  %-22s %8.1f ms   %.2fx one thread\n", "two threads", 1e3 * two, widest / two);
+  std::printf("resolvent sweeps, ring of 2, M = 49..64, %zu states; medians of 21\n", states);
+  for (const Setting& setting : settings) {
+    const Setting& base = settings[setting.threads == 1 ? 0 : 2];
+    std::printf("  %-18s %8.1f ms   %.2fx %s\n", setting.name, 1e3 * median(setting.seconds),
+                median(base.seconds) / median(setting.seconds), base.name);
+  }
 }
 
 // Bytes a second of a[i] += 3 b[i] on arrays far larger than the cache.

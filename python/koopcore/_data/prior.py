@@ -11,7 +11,8 @@ from .scatter import left_out, scatter
 # The weights that are tried, as multiples of the number of pairs. The low ones are for data
 # without noise, which overrule the equations at once.
 _SHARES = np.concatenate([10.0 ** np.arange(-12, -4, 2), 10.0 ** np.arange(-4, 2.1, 0.5), [np.inf]])
-_MARGIN = 0.5
+# A lighter weight must do better by this many pairs' worth of loss, or it won by chance.
+_MARGIN = 2
 
 
 def choose_weights(data: Lifted, factors: Factors, prior: Floats) -> Floats:
