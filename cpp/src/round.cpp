@@ -90,11 +90,9 @@ class Round {
     double fastest = 0;
     for (const double rate : graph_.diagonal) fastest = std::max(fastest, std::abs(rate));
     const double span = fastest * course_.times.back();
-    const bool is_short = span < 1.5 && graph_.size() < kStatesInCache;
-    const int order =
-        std::max(is_short ? 18 : span < 3 ? 14 : Taylor::kMaxOrder, course_.stepping.order);
+    const int order = std::max(span < 3 ? 14 : Taylor::kMaxOrder, course_.stepping.order);
     // The sweeps must outnumber the jumps to the nearest target, or it would read zero.
-    const double steps = std::max({is_short ? 1.0 : 2.0, span / 5, static_cast<double>(course_.stepping.steps),
+    const double steps = std::max({2.0, span / 5, static_cast<double>(course_.stepping.steps),
                                    2.0 * graph_.levels.front().budget / order});
     return {static_cast<std::size_t>(std::ceil(std::min(steps, kMaxSteps))), order};
   }

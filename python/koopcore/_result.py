@@ -78,7 +78,7 @@ class Result:
     def _summary(self) -> str:
         return "; ".join(filter(None, (self.method, *self._notes)))
 
-    def _cells(self, most_rows: int = _MOST_ROWS) -> list[list[str]]:
+    def _cells(self, most_rows: int = _MOST_ROWS, digits: int = 17) -> list[list[str]]:
         axes = np.ndim(self._times)
         has_points = np.ndim(self.value) > axes
         cells = [["T"] * (axes > 0) + ["start"] * has_points + ["value +- error"]]
@@ -89,16 +89,16 @@ class Result:
             place = np.unravel_index(flat, self.value.shape)
             time = [f"{self._times[place[:axes]]:g}"] if axes else []
             start = [str(place[-1])] if has_points else []
-            cells.append([*time, *start, with_error(self.value[place], self.error[place])])
+            cells.append([*time, *start, with_error(self.value[place], self.error[place], digits)])
         return cells
 
     def __repr__(self) -> str:
         return self._text(_MOST_ROWS)
 
-    def _text(self, most_rows: int) -> str:
+    def _text(self, most_rows: int, digits: int = 17) -> str:
         if np.ndim(self.value) == 0:
-            return f"{with_error(self.value, self.error)}  [{self._summary()}]"
-        return f"{text_table(self._cells(most_rows), left=3)}\n[{self._summary()}]"
+            return f"{with_error(self.value, self.error, digits)}  [{self._summary()}]"
+        return f"{text_table(self._cells(most_rows, digits), left=3)}\n[{self._summary()}]"
 
     def _repr_html_(self) -> str:
         if np.ndim(self.value) == 0:

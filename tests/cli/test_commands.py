@@ -43,7 +43,7 @@ def test_the_papers_element_in_a_new_process():
     ]
     done = subprocess.run(command, cwd=EXAMPLES, capture_output=True, text=True, check=True)
     value, sign, error = done.stdout.split()[:3]
-    assert sign == "+-"
+    assert (value, sign) == ("0.30389400", "+-")
     assert abs(float(value) - PAPER_ELEMENT) <= float(error) < 1e-6
 
 

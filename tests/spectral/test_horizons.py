@@ -103,6 +103,15 @@ def test_a_periodic_model():
     assert_within(result, truth, 1e-10)
 
 
+@pytest.mark.parametrize("rates", [(1, 2), (2, 3), (3, 6), (2, 4, 5), (0.5, 1.5), (1, 3), (4, 6)])
+def test_several_waves_share_their_longest_period(rates):
+    shifted = [(it, phase) for it in rates for phase in range(3)]
+    observable = " + ".join(f"cos({it} x + {phase})" for it, phase in shifted)
+    result = kc.expectation(kc.SDE.parse("dx = 0.2 dt + 0.3 dW"), observable, 1, [4], **SPECTRAL)
+    terms = [math.cos(4.2 * it + phase) * math.exp(-0.045 * it**2) for it, phase in shifted]
+    assert_within(result, sum(terms), 1e-14)
+
+
 def test_time_in_the_model():
     result = kc.expectation(
         kc.SDE.parse("dx = t dt + t dW"), "cos(x)", 0.5, [0], t0=1, rtol=1e-4, **SPECTRAL

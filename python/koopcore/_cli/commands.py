@@ -23,6 +23,7 @@ from . import values
 _PASSED_ON = ("t0", "method", "rtol", "atol", "threads", "time_limit", "memory_limit")
 _SAMPLING = ("paths", "dt", "seed")
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
+_DEFAULT_DIGITS = 8
 _MOST_RECORDS = 10**7
 
 
@@ -51,7 +52,9 @@ def _json(**fields: Any) -> str:
 def _result(result: kc.Result, options: Namespace) -> str:
     if options.json:
         return _json(value=result.value, error=result.error, method=result.method)
-    return result._text(most_rows=np.size(result.value))
+    # A tolerance on the command line asks for all the digits that there are.
+    digits = _DEFAULT_DIGITS if options.rtol is None and options.atol is None else 17
+    return result._text(np.size(result.value), digits)
 
 
 def _writer(path: str | None) -> Any:

@@ -135,12 +135,13 @@ class Frame:
         rates = [abs(wave.args[0].diff(symbol)) for wave in waves]
         if not rates or not all(rate.is_number for rate in rates):
             return None
-        if not all((rate / rates[0]).is_Rational for rate in rates):
+        shares = [rate / max(rates) for rate in rates]
+        if not all(share.is_Rational for share in shares):
             return None
         if any(it.xreplace({wave: sp.Dummy() for wave in waves}).has(symbol) for it in everything):
             return None
-        common = rates[0] * sp.gcd([rate / rates[0] for rate in rates])
-        return 2 * math.pi / float(common) if max(rates) <= 16 * common else None
+        fastest_waves = math.lcm(*(share.q for share in shares))
+        return 2 * math.pi * fastest_waves / float(max(rates)) if fastest_waves <= 16 else None
 
     def _confined(
         self,
