@@ -47,7 +47,12 @@ class Refinement {
   }
 
   Estimate solve() {
-    best_.outcome = within_limits([&] { return climb(); });
+    try {
+      best_.outcome = within_limits([&] { return climb(); });
+    } catch (const LimitError&) {
+      // Refinement may outgrow the state key, but the estimates so far still stand.
+      if (!has_estimate_) throw;
+    }
     if (best_.outcome == Outcome::out_of_memory && skipped_budget_ > 0) {
       within_limits([&] { return salvage(); });
     }
@@ -165,6 +170,7 @@ class Refinement {
       const std::vector<Entry>& entries = last.entries;
       best_.statistics.sweep_seconds += course_.runtime.seconds() - start;
       skipped_budget_ = 0;
+      has_estimate_ = true;
       const Verdict verdict = absorb(entries, whole);
       if (!settle_silent(graph, entries, discovery.exhausted())) return Outcome::stalled;
       if (all_settled()) return Outcome::converged;
@@ -275,6 +281,7 @@ class Refinement {
   int stride_;
   double first_states_;
   int skipped_budget_ = 0;
+  bool has_estimate_ = false;
   Estimate best_;
 };
 

@@ -25,7 +25,7 @@ Query many_rows() {
 
 TEST_CASE("the series is the same to the bit on any number of threads") {
   const auto large = [](int threads) {
-    return solve_series(ring(), models::second_moment(), {0.5}, {1e-8, 0}, on_threads(threads));
+    return solve_series(ring(), models::second_moment(), {0.5}, {1e-10, 0}, on_threads(threads));
   };
   const auto wide = [](int threads) {
     return solve_series(support::van_der_pol(), many_rows(), {0.3}, {}, on_threads(threads));

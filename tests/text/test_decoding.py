@@ -36,7 +36,7 @@ def test_colour_codes_are_dropped():
     ("data", "words"),
     [
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
-        (b"PK\x03\x04\x14", "binary"),
+        (b"PK\x03\x04\x14", "archive"),
         (GREEK.encode("utf-16")[:-1], "cut short"),
         (b"{\\rtf1 dx = dW}", "rich text"),
     ],

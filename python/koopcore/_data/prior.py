@@ -12,7 +12,8 @@ from .scatter import left_out, scatter
 # without noise, which overrule the equations at once.
 _SHARES = np.concatenate([10.0 ** np.arange(-12, -4, 2), 10.0 ** np.arange(-4, 2.1, 0.5), [np.inf]])
 # A lighter weight must do better by this many pairs' worth of loss, or it won by chance.
-_MARGIN = 2
+# It takes more to leave the prior at all.
+_MARGINS = np.where(np.isinf(_SHARES), 2, 0.5)[:, None]
 
 
 def choose_weights(data: Lifted, factors: Factors, prior: Floats) -> Floats:
@@ -29,7 +30,7 @@ def choose_weights(data: Lifted, factors: Factors, prior: Floats) -> Floats:
             misses = after - (pull * inverse) @ coordinates
             misses *= growth
             losses[k] += np.einsum("it,it->i", misses, misses)
-    good = losses <= losses.min(axis=0) * (1 + _MARGIN * data.snapshots.overlap / count)
+    good = losses <= losses.min(axis=0) * (1 + _MARGINS * data.snapshots.overlap / count)
     return weights[len(weights) - 1 - good[::-1].argmax(axis=0)]
 
 

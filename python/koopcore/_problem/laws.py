@@ -19,6 +19,7 @@ _FARTHEST = 37
 _STEPS_PER_DEVIATION = 64
 _MOST_ATOMS = 100_000
 _NEGLIGIBLE = 1e-13
+_WORST_SLIP = 0.01
 
 
 class Law(Protocol):
@@ -69,7 +70,7 @@ class Distribution:
     def __init__(self, frozen: Any, name: str) -> None:
         self._frozen = frozen
         self.is_discrete = hasattr(frozen, "pmf")
-        self._weight_error = 0.0
+        self._weight_errors: Floats | float = 0.0
         try:
             median = np.asarray(frozen.ppf(0.5), dtype=float)
         except TypeError:
@@ -101,8 +102,23 @@ class Distribution:
         scores = np.arange(-reach, reach + 1) / _STEPS_PER_DEVIATION
         weights = np.exp(-(scores**2) / 2) / (math.sqrt(2 * math.pi) * _STEPS_PER_DEVIATION)
         nodes = self._quantiles(scores)
-        usable = np.isfinite(nodes)
+        slips = self._slips(scores, nodes)
+        usable = np.isfinite(nodes) & (slips < _WORST_SLIP)
+        self._weight_errors = slips[usable]
         return nodes[usable], weights[usable]
+
+    def _slips(self, scores: Floats, nodes: Floats) -> Floats:
+        """The relative error of each node's tail probability, on a side without a bound.
+
+        Some of SciPy's quantiles are coarse, or level off far out and so hide a heavy tail.
+        """
+        from scipy.special import ndtr
+
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            tails = self._frozen.cdf(nodes[scores < 0]), self._frozen.sf(nodes[scores >= 0])
+        slips = np.abs(np.concatenate(tails) / ndtr(-np.abs(scores)) - 1)
+        return np.where(np.isinf(np.where(scores < 0, *self._frozen.support())), slips, 0)
 
     def _atoms(self) -> tuple[Floats, Floats]:
         """With a weightless atom at each bounded end, where `moments` looks for a cut-off tail."""
@@ -116,7 +132,7 @@ class Distribution:
         with np.errstate(all="ignore"):
             weights = self._frozen.pmf(nodes)
         # SciPy's probabilities lose digits as the parameters grow, which shows in their sum.
-        self._weight_error = 10 * abs(weights.sum() - 1)
+        self._weight_errors = 10 * abs(weights.sum() - 1)
         return nodes.astype(float), weights / weights.sum()
 
     def moments(self, orders: int) -> tuple[Floats, Floats]:
@@ -130,7 +146,7 @@ class Distribution:
                     break
                 fine[0, order] = terms.sum()
                 gap = 0.0 if self.is_discrete else abs(2 * terms[::2].sum() - fine[0, order])
-                rounding = ((order + 1) * 2e-15 + self._weight_error) * size
+                rounding = (((order + 1) * 2e-15 + self._weight_errors) * np.abs(terms)).sum()
                 coarse[0, order] = fine[0, order] + gap + ends + rounding
                 terms = terms * (nodes - self.centre)
         fine[0, 0] = coarse[0, 0] = 1.0

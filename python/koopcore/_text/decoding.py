@@ -28,8 +28,9 @@ _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _SAMPLE_SIZE = 2000
 
 
-def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT_SIZE) -> str:
+def read_text(path: str | os.PathLike[str], limit: int | None = None) -> str:
     """Read and decode a file. Every failure names the file and the cause."""
+    limit = limit or MAX_TEXT_SIZE
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"expected the path of a file, not {type(path).__name__}")
     name = os.fspath(path)
@@ -39,7 +40,7 @@ def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT_SIZE) -> str:
         with open(name, "rb") as file:
             data = file.read(limit + 1)
     except (OSError, ValueError) as error:
-        if "=" in name and "dt" in name:
+        if "=" in name and not name.lower().endswith(".csv"):
             raise ModelError(
                 "no such file. The path looks like a model: SDE.parse reads text, "
                 "SDE.load reads a file"
