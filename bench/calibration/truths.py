@@ -27,7 +27,7 @@ def sampled(expression: sp.Expr, variables: Sequence[sp.Symbol], *places: Any) -
 
 def gaussian(f: sp.Expr, variables: Sequence[sp.Symbol], mean: Any, covariance: Any) -> Truth:
     """The trapezoid rule, which converges geometrically for an analytic f."""
-    scores = np.linspace(-13, 13, 4001 if len(variables) == 1 else 601)
+    scores = np.linspace(-20, 20, 6001) if len(variables) == 1 else np.linspace(-13, 13, 601)
     grid = np.array(np.meshgrid(*[scores] * len(variables)))
     places = np.tensordot(np.linalg.cholesky(np.atleast_2d(covariance)), grid, 1)
     weights = np.exp(-(grid**2).sum(axis=0) / 2)
