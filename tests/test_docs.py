@@ -27,13 +27,17 @@ def clone(tmp_path, monkeypatch):
     matplotlib.use("agg")
 
 
-@pytest.mark.parametrize("page", [it for it in PAGES if blocks(it, "python")], ids=lambda it: it.name)
+@pytest.mark.parametrize(
+    "page", [it for it in PAGES if blocks(it, "python")], ids=lambda it: it.name
+)
 def test_python_examples(page, capsys):
     exec("\n".join(blocks(page, "python")), {})  # noqa: S102
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", [it for it in PAGES if blocks(it, "console")], ids=lambda it: it.name)
+@pytest.mark.parametrize(
+    "page", [it for it in PAGES if blocks(it, "console")], ids=lambda it: it.name
+)
 def test_commands(page, capsys):
     commands = re.findall(r"koopcore (.*)\n((?:[^$\n].*\n)*)", "".join(blocks(page, "console")))
     assert commands

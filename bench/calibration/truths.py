@@ -16,8 +16,8 @@ from .problem import Truth, x
 _ROUNDING = 3e-14
 
 
-def settled(coarse: float, fine: float) -> Truth:
-    return float(fine), float(2 * abs(fine - coarse) + _ROUNDING * max(abs(fine), 1))
+def settled(coarse: float, fine: float, rounding: float = _ROUNDING) -> Truth:
+    return float(fine), float(2 * abs(fine - coarse) + rounding * max(abs(fine), 1))
 
 
 def sampled(expression: sp.Expr, variables: Sequence[sp.Symbol], *places: Any) -> Any:
@@ -99,7 +99,8 @@ def collocation(
         operator = a[:, None] * slope + b[:, None] * (slope @ slope)
         operator = operator + np.diag(c - operator.sum(axis=1))
         values.append(BarycentricInterpolator(nodes, evolved(operator, data, T, steps))(start).real)
-    return settled(*values)
+    # Against an exact Taylor sum, these dense matrices lose up to 1.1e-13 to rounding.
+    return settled(*values, rounding=1.5e-13)
 
 
 def confined(drift: sp.Expr, variance: sp.Expr, f: sp.Expr, start: float, T: float) -> Truth:

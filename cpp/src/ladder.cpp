@@ -9,6 +9,7 @@ namespace {
 constexpr double kGrowthPerRung = 1.2;
 constexpr double kFastestDecay = 0.1;
 constexpr double kSlowestDecay = 0.9;
+constexpr double kSlowestStep = 0.5;
 constexpr double kSafety = 2.5;
 constexpr double kLastChange = 1.5;
 constexpr double kNoiseMargin = 30;
@@ -40,19 +41,28 @@ Truncation judge(const RungValues& values, double noise) {
   std::array<double, kRungs - 1> change{};
   for (std::size_t i = 0; i < change.size(); ++i) {
     change[i] = std::abs(values[i] - values[i + 1]);
-    if (!std::isfinite(change[i])) return {kUnknown, 1};
+    if (!std::isfinite(change[i])) return {kUnknown, kUnknown, 1};
   }
   const double recent = std::max(change[0], change[1]);
   const double earlier = std::max(change[2], change[3]);
   if (recent <= kNoiseMargin * noise && earlier <= kNoiseMargin * noise) {
-    return {kSafety * recent, kSlowestDecay};
+    return {kSafety * recent, kSafety * recent, kSlowestDecay};
   }
-  if (recent > earlier) return {kUnknown, 1};
+  if (recent > earlier) return {kUnknown, kUnknown, 1};
+  const auto error_at = [&](double decay) {
+    const double envelope = std::max({change[0], change[1] * decay, change[2] * decay * decay});
+    // An asymptotic series can level off without notice, so the last change always counts in full.
+    return std::max(kSafety * envelope * std::sqrt(decay) / (1 - decay), kLastChange * change[0]);
+  };
   const double decay = std::clamp(std::sqrt(recent / earlier), kFastestDecay, kSlowestDecay);
-  const double envelope = std::max({change[0], change[1] * decay, change[2] * decay * decay});
-  // An asymptotic series can level off without notice, so the last change always counts in full.
-  const double tail = kSafety * envelope * std::sqrt(decay) / (1 - decay);
-  return {std::max(tail, kLastChange * change[0]), decay};
+  // At the crest of a slow oscillation the last changes are small, but an earlier step was slow.
+  double slowest = decay;
+  for (std::size_t i = 1; i + 1 < change.size(); ++i) {
+    if (change[i] > slowest * change[i + 1]) {
+      slowest = std::max(slowest, std::min(change[i] / change[i + 1], kSlowestStep));
+    }
+  }
+  return {error_at(slowest), error_at(decay), decay};
 }
 
 }  // namespace koopcore::detail

@@ -20,7 +20,8 @@ std::optional<Ladder> choose_ladder(const Graph& graph, int stride);
 
 struct Truncation {
   double error;
-  double decay;  // of the error from one rung to the next
+  double likely;  // less cautious, for planning the next round
+  double decay;   // of the error from one rung to the next
 };
 
 // `noise` is what rounding and time stepping alone could do to each value.

@@ -194,7 +194,7 @@ class Refinement {
 
   static Truncation spread(const RungValues& values) {
     const auto [low, high] = std::minmax_element(values.begin(), values.end());
-    return {2 * (*high - *low), 1};
+    return {2 * (*high - *low), *high - *low, 1};
   }
 
   // An entry that read nothing at all: no path reached it.
@@ -215,8 +215,8 @@ class Refinement {
       }
       if (settled(i)) continue;
       verdict.only_rounding = verdict.only_rounding && error < 10 * entry.rounding;
-      const double rungs =
-          std::log(tolerance(entry.values[0]) / error) / std::log(truncation.decay);
+      const double rungs = std::log(tolerance(entry.values[0]) / (truncation.likely + noise)) /
+                           std::log(truncation.decay);
       verdict.rungs = std::max(verdict.rungs, std::isfinite(rungs) ? rungs : 3);
     }
     return verdict;

@@ -70,6 +70,7 @@ class Spectrum:
             for function, value in zip(modes.functions, values, strict=False)
         ]
         self.method = modes.method
+        self._summary = "; ".join([modes.method, *modes.angles])
         self._names = list(index)
         self._region = modes.region
 
@@ -91,10 +92,10 @@ class Spectrum:
         return rows
 
     def __repr__(self) -> str:
-        return f"{text_table(self._cells())}\n[{self.method}]"
+        return f"{text_table(self._cells())}\n[{self._summary}]"
 
     def _repr_html_(self) -> str:
-        return html_table(self._cells(), f"Eigenvalues of the generator [{self.method}]")
+        return html_table(self._cells(), f"Eigenvalues of the generator [{self._summary}]")
 
 
 def spectrum(
@@ -110,7 +111,7 @@ def spectrum(
     """The k slowest eigenvalues of the generator, with eigenfunctions.
 
     The model needs a steady state, and either closed moment equations or at most three variables.
-    A variable in which the model is periodic is taken as an angle.
+    A variable in which the model is periodic is taken as an angle, with its shortest period.
 
     Only converged eigenvalues are reported. If those are fewer than k, a warning says so; if none
     but zero, it raises ConvergenceError. The other parameters are those of `element`.

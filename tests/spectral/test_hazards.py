@@ -5,7 +5,8 @@ import warnings
 
 import koopcore as kc
 import pytest
-from references import assert_within, gaussian_mean
+from references import assert_honest, assert_within, gaussian_mean
+from scipy import stats
 
 parse = kc.SDE.parse
 
@@ -88,3 +89,44 @@ def test_an_ordinary_model_draws_no_warning(name):
         for variable in sde.variables[:2]:
             kc.expectation(sde, variable**2, 0.01, [0.5] * len(sde.variables), time_limit=600)
     assert not caught
+
+
+LOGISTIC = kc.SDE.parse("dx = x*(1 - x) dt + 0.5 x dW")
+
+
+@pytest.mark.parametrize("T", [100, math.inf])
+def test_a_start_in_a_trap_stays_there(T):
+    assert_within(kc.expectation(LOGISTIC, "x", T, [[0], [1]], time_limit=300), [0, 0.875], 1e-9)
+    assert_honest(
+        lambda: kc.expectation(LOGISTIC, "x", T, stats.bernoulli(0.5), time_limit=1), 0.4375
+    )
+
+
+def test_prey_without_predators():
+    sde = kc.SDE.parse("dx = x*(1 - x - y) dt + 0.3 x dW1; dy = y*(2 x - 0.5 - y) dt + 0.3 y dW2")
+    assert_within(kc.expectation(sde, "x", 60, [1, 0], rtol=1e-4, time_limit=300), 0.955, 1e-9)
+
+
+def test_no_taylor_coefficient_is_read_at_a_trap():
+    with pytest.raises(kc.ConvergenceError, match="never leave"):
+        kc.element(LOGISTIC, "x", "x", 40, method="spectral")
+
+
+def test_starts_on_both_sides_of_a_trap():
+    sde = kc.SDE.parse("dx = -x*(x - 1)*(x - 2) dt + 0.2*(x - 1) dW")
+    with pytest.raises(kc.ModelError, match="each side of x = 1"):
+        kc.expectation(sde, "x", math.inf)
+    # |x - 1|^2 has a gamma law.
+    mean = 0.2 * math.exp(math.lgamma(25) - math.lgamma(24.5))
+    result = kc.expectation(sde, "x", math.inf, [[0.5], [1.5]], time_limit=300)
+    assert_within(result, [1 - mean, 1 + mean], 1e-13)
+
+
+def test_a_late_pulse_is_not_stepped_over():
+    sde = kc.SDE.parse("dx = exp(-(t - 20)^2) dt")
+    assert_within(kc.expectation(sde, "x", [20, 100], [0]), [math.pi**0.5 / 2, math.pi**0.5])
+
+
+def test_a_slow_decay_is_not_taken_for_none():
+    sde = kc.SDE.parse("dx = 1e-6*(y - x) dt; dy = 1e7*(1 - y) dt + dW")
+    assert_honest(lambda: kc.expectation(sde, "x", math.inf, [0, 0]), 1)

@@ -102,3 +102,10 @@ def test_the_command(tmp_path, capsys):
     printed = json.loads(capsys.readouterr().out)
     assert printed["real"] == pytest.approx(WELL_VALUES, abs=2e-6)
     assert printed["imag"] == [0, 0, 0]
+
+
+def test_a_fast_angle_holds_the_slowest_mode():
+    sde = kc.SDE.parse("dx = 20 dt + 0.2 dW1; dy = (sin(x) - y) dt + dW2")
+    found = kc.spectrum(sde, 2, time_limit=300)
+    assert abs(found.values[1] - (-0.02 + 20j)) <= found.errors[1] + 1e-12
+    assert "x is an angle of period 6.28319" in repr(found)

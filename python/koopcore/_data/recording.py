@@ -126,7 +126,8 @@ def _by_time(runs: list[Rows], times: Floats, lines: list[int]) -> tuple[list[Ro
         if (uneven := np.flatnonzero(uneven & (multiples < 3))).size:
             raise ModelError(
                 f"line {lines[run[uneven[0] + 1]]} is {multiples[uneven[0]] * usual:g} after the "
-                f"row before, but the usual step is {usual:g}; the times must be evenly spaced"
+                f"row before, but the usual step is {usual:g}; the times must be evenly spaced, "
+                "or use --time none if that column is a variable"
             )
         pieces += np.split(run, np.flatnonzero(multiples > 1.5) + 1)
     if gaps := len(pieces) - len(runs):
@@ -146,7 +147,7 @@ def _in_order(run: Rows, times: Floats, lines: list[int]) -> list[Rows]:
         first, second = (lines[it] for it in ordered[repeats[0] : repeats[0] + 2])
         raise ModelError(
             f"lines {first} and {second} have the same time; delete one, or name the column that "
-            "tells trajectories apart with --trajectory"
+            "tells trajectories apart with --trajectory; use --time none if these are no times"
         )
     if len(pieces) > 1 and (steps > 0).any():
         warn("the rows are not in order of time, and were sorted")

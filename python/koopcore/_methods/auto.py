@@ -57,7 +57,7 @@ def _finite(question: Question, times: Sequence[float], settings: Settings) -> A
             raise
         other = _follow_paths if one_path else spectral.Spectral()._solve
         answer = other(question, times, settings)
-        if answer.failure:
+        if answer.failure and not np.isfinite(answer.errors).any():
             raise
         return answer
     if not answer.failure or answer.final:

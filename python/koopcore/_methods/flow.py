@@ -14,6 +14,7 @@ from .._problem.settings import Settings
 from .base import Answer
 
 _TOLERANCES = (1e-6, 3e-8, 1e-9, 3e-11, 1e-12, 3e-14)
+_STEPS_PER_DIGIT = 25
 
 
 class _OutOfTime(Exception):
@@ -71,9 +72,10 @@ def _integrate(
         return result.ravel()
 
     floor = 1e-3 * tolerance * min(np.abs(starts[starts != 0]).min(initial=1.0), 1.0)
-    paths = solve_ivp(
-        slope, (0, times[-1]), starts.ravel(), "DOP853", t_eval=times, rtol=tolerance, atol=floor
-    )
+    # Where the slope is flat, free steps would grow until they passed over a later pulse.
+    longest = times[-1] / (_STEPS_PER_DIGIT * -np.log10(tolerance)) or np.inf
+    accuracy = {"rtol": tolerance, "atol": floor, "max_step": longest}
+    paths = solve_ivp(slope, (0, times[-1]), starts.ravel(), "DOP853", t_eval=times, **accuracy)
     if not paths.success:
         return np.empty(0), reached
     values = dict(zip(variables, paths.y.reshape(*starts.shape, -1), strict=True))

@@ -13,6 +13,8 @@ import numpy as np
 from .._arrays import real_array
 from .._equations import TIME
 from .._errors import ModelError
+from .._model.traps import traps
+from .._problem.laws import Distribution, Laws
 from .._problem.questions import Averages, Elements, Question
 from .._problem.settings import Settings
 from . import closed
@@ -25,6 +27,24 @@ def axes_needed(question: Question) -> int:
     """The variables, and time if it appears."""
     timed = isinstance(question, Averages) and any(it.has(TIME) for it in question.observables)
     return question.model.size + (timed or question.model.uses_time)
+
+
+def _unreadable(question: Question, places: Sequence[tuple[int, float]]) -> str:
+    """Beside a trap, the solution can turn within a layer too thin for any degree to show."""
+    for i, place in places:
+        stuck = f"{question.model.variables[i]} = {place:g}, which paths never leave"
+        if isinstance(question, Elements):
+            if question.centre[i] == place and any(i in dict(it) for it in question.targets):
+                return f"cannot expand about {stuck}; move the origin, or use a basis"
+        elif isinstance(question.starts, Laws):
+            law = question.starts.laws[i]
+            if (
+                isinstance(law, Distribution)
+                and law.is_discrete
+                and place in law.fine_rule(False)[0]
+            ):
+                return f"cannot mix {stuck}, with other starts; pass the starts as an array"
+    return ""
 
 
 @dataclass(frozen=True)
@@ -66,7 +86,7 @@ class Spectral(Method):
         question.model.lift(question.observables)  # refuses what is not smooth
         finite = [it for it in times if 0 < it < math.inf]
         steady = [it for it in times if it == math.inf]
-        parts = [self._on_box(question, it, settings) for it in (finite, steady) if it]
+        parts = [self._by_region(question, it, settings) for it in (finite, steady) if it]
         if times[0] == 0:
             parts.insert(0, self._at_start(question, settings))
         return reduce(Answer.joined, parts)
@@ -77,6 +97,23 @@ class Spectral(Method):
             if system is not None:
                 return closed.solve(system, question, [0.0], settings)
         return self._on_box(question, [0.0], settings)
+
+    def _by_region(self, question: Question, times: Sequence[float], settings: Settings) -> Answer:
+        """Starts in a trap, or on different sides of one, need different boxes."""
+        places = [(i, it) for i, own in enumerate(question.model.memo(traps)) for it in own]
+        if reason := _unreadable(question, places):
+            return Answer.unknown(question, times, "spectral", f"the spectral method {reason}")
+        if not (places and isinstance(question, Averages)) or isinstance(question.starts, Laws):
+            return self._on_box(question, times, settings)
+        starts = question.starts
+        sides = np.stack([np.sign(starts[:, i] - place) for i, place in places], axis=1)
+        regions = np.unique(sides, axis=0, return_inverse=True)[1].ravel()
+        answer = Answer.unknown(question, times, "spectral", "")
+        for region in range(regions.max() + 1):
+            part = self._on_box(question.at(starts[regions == region]), times, settings)
+            answer.absorb(part, (..., regions == region))
+            answer.failure = answer.failure or part.failure
+        return answer
 
     def _on_box(self, question: Question, times: Sequence[float], settings: Settings) -> Answer:
         # SciPy's sparse modules are slow to import, and most calls never come here.

@@ -13,6 +13,7 @@ from .._problem.settings import Settings
 from . import closed
 from .base import Answer
 
+_ZERO = 1000 * EPSILON
 _NO_STEADY_STATE = "there is no steady state: the moments that this depends on {}"
 
 
@@ -24,6 +25,9 @@ def solve(question: Question, settings: Settings, max_states: int) -> Answer | N
     slowest, neutral, growing = _rates(system)
     if growing:
         return _refusal(question, "grow without bound")
+    if neutral and _hides_a_slow_rate(system):
+        why = "the rates of decay are too far apart to tell whether the slowest is zero"
+        return Answer.unknown(question, [math.inf], "closed", f"{why}; try a long finite T")
     if neutral:
         # A conserved mean is a steady state only if the spread stays bounded too.
         points = np.array([question.centre])
@@ -56,10 +60,25 @@ def _rates(system: closed.ClosedSystem) -> tuple[float, bool, bool]:
     """The slowest decay; whether a mode besides the constant does not decay; whether one grows."""
     kept = [i for i, state in enumerate(system.states) if state]
     rates = np.linalg.eigvals(system.matrix()[np.ix_(kept, kept)]) if kept else np.array([-1.0])
-    zero = 1000 * EPSILON * np.abs(rates).max()
+    zero = _ZERO * np.abs(rates).max()
     decays = -rates.real[rates.real < -zero]
     slowest = decays.min() if decays.size else np.abs(rates).max() or 1.0
     return slowest, decays.size < rates.size, bool(rates.real.max() > 1e4 * zero)
+
+
+def _hides_a_slow_rate(system: closed.ClosedSystem) -> bool:
+    """Whether a rate that is rounding beside the fastest is no rounding in its own equations."""
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = system.matrix()
+    count, labels = connected_components(matrix != 0, connection="strong")
+    blocks = [matrix[np.ix_(labels == k, labels == k)] for k in range(count)]
+    rates = [np.linalg.eigvals(it) for it in blocks]
+    doubtful = 1e4 * _ZERO * max(np.abs(it).max() for it in rates)
+    return any(
+        ((_ZERO * np.abs(block).max() < abs(own.real)) & (abs(own.real) <= doubtful)).any()
+        for block, own in zip(blocks, rates, strict=True)
+    )
 
 
 def _limit(

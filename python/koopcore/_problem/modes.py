@@ -27,6 +27,8 @@ class Modes:
     #: [variable][low, high]: where the process spends its time.
     region: Floats
     failure: str = ""
+    #: Which variables were taken as angles, in words.
+    angles: tuple[str, ...] = ()
 
 
 def slowest_first(values: Any) -> Any:

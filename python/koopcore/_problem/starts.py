@@ -15,6 +15,7 @@ from .._equations import TIME
 from .._errors import ModelError
 from .._model.compiled import Compiled
 from .._model.numeric import evaluate
+from .._model.traps import traps
 from . import arguments
 from .laws import Laws, is_distribution, to_law
 
@@ -50,15 +51,19 @@ def any_start(model: Compiled, observables: Sequence[sp.Expr] = ()) -> Floats:
 
 
 def _refuse_two_sides(model: Compiled, point: dict[sp.Symbol, Any]) -> None:
-    """A variable that never crosses zero and is confined on both sides has two steady states."""
+    """A variable that never crosses a trap and is confined on both sides has two steady states."""
     if not model.lifting.atoms and all(
         len(term) <= 1 and sum(n for _, n in term) <= 1 for it in model.lifting.drift for term in it
     ):
         return
-    for i, symbol in enumerate(model.variables):
-        drift = model.coefficients.drift[i]
-        variance = model.coefficients.covariance.get((i, i), sp.S.Zero)
-        at_zero, near, far = (point | {symbol: np.float64(it)} for it in (0, -1e-6, -1e6))
-        stuck = evaluate(drift, at_zero) == 0 == evaluate(variance, at_zero)
-        if stuck and evaluate(drift, near) < 0 < evaluate(drift, far):
-            raise ModelError(f"the steady state depends on the sign of {symbol}; pass x0")
+    for symbol, drift, places in zip(
+        model.variables, model.coefficients.drift, model.memo(traps), strict=True
+    ):
+        for place in places:
+            side = math.copysign(abs(place) or 1, place - point[symbol])
+            near, far = (point | {symbol: np.float64(place + side * it)} for it in (1e-6, 1e6))
+            if side * evaluate(drift, far) < 0 < side * evaluate(drift, near):
+                raise ModelError(
+                    f"there is a steady state on each side of {symbol} = {place:g}; an expectation "
+                    "needs x0 to choose one, and there is no single spectrum"
+                )

@@ -14,6 +14,7 @@ from .._equations import TIME
 from .._model.compiled import Compiled
 from .._model.numeric import Function, evaluate, to_function
 from .._model.roots import real_roots, singular_points
+from .._model.traps import traps
 
 
 class Unsuitable(Exception):
@@ -86,7 +87,18 @@ class Frame:
         covariance = sp.zeros(size, size)
         for (i, j), entry in model.coefficients.covariance.items():
             covariance[i, j] = covariance[j, i] = entry
+        for i, place in _trapped(model, hull).items():
+            # The solution beside a trap can differ at once from that on it. So the variable is
+            # held, and its axis gets a harmless process that nothing depends on.
+            symbol = self.symbols[i]
+            held = {symbol: sp.Rational(place)}
+            drift, observables = ([it.xreplace(held) for it in own] for own in (drift, observables))
+            covariance = covariance.xreplace(held)
+            covariance[i, :], covariance[:, i] = sp.zeros(1, size), sp.zeros(size, 1)
+            drift[i], covariance[i, i] = held[symbol] - symbol, 1
         everything = [*drift, *covariance, *observables]
+        if any(it.has(sp.nan, sp.zoo) for it in everything):
+            raise Unsuitable("the model or the observable is singular at the start")
         self.coordinates: list[Coordinate] = []
         for i, symbol in enumerate(self.symbols):
             period = self._period(everything, symbol) if may_transform else None
@@ -182,6 +194,17 @@ class Frame:
         if may_stretch and (low, high) == (-math.inf, math.inf):
             return Coordinate(knee=_knee(drift, variance, symbol))
         return Coordinate(low, high, stretch_low, stretch_high, None, bool({low, high} & singular))
+
+
+def _trapped(model: Compiled, hull: Floats) -> dict[int, float]:
+    """The variables that start in a trap."""
+    found = {}
+    for i, places in enumerate(model.memo(traps)):
+        for place in set(places) & set(hull[i].tolist()):
+            if hull[i, 0] < hull[i, 1]:
+                raise Unsuitable(f"only some starts have {model.variables[i]} stuck at {place:g}")
+            found[i] = place
+    return found
 
 
 def _knee(drift: sp.Expr, variance: sp.Expr, symbol: sp.Symbol) -> float | None:

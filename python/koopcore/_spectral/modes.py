@@ -112,7 +112,12 @@ def solve(model: Compiled, count: int, ends: Any, settings: Settings) -> Modes:
     if abs(values[0]) <= max(errors[0], 1e-9 * survey.rate):
         values[0] = errors[0] = 0  # constants are in the basis, and never change
     functions = [partial(_evaluate, frame.coordinates, axes, it) for it in tensors]
-    return Modes(values, errors, functions, "spectral", region, refined.obstacle)
+    angles = tuple(
+        f"{symbol} is an angle of period {it.period:.6g}"
+        for symbol, it in zip(frame.symbols, frame.coordinates, strict=True)
+        if it.period
+    )
+    return Modes(values, errors, functions, "spectral", region, refined.obstacle, angles)
 
 
 def _evaluate(

@@ -67,12 +67,18 @@ def survey(frame: Frame, starts: Floats, horizon: float) -> Survey:
                 "what becomes of them"
             )
     jacobians = np.nan_to_num(_matrix(frame, frame.jacobian, places)).transpose(2, 0, 1)
+    rotations = [np.median(np.linalg.eigvals(jacobians).imag.max(axis=1))]
+    for coordinate, speeds in zip(
+        frame.coordinates, _vector(frame, frame.drift, places), strict=True
+    ):
+        if coordinate.period:  # an angle that turns steadily leaves no trace in the Jacobian
+            rotations.append(2 * np.pi * abs(np.nanmean(speeds)) / coordinate.period)
     return Survey(
         core=np.quantile(history, [0.1, 0.9], axis=1).T,
         extremes=extremes,
         finished=bool(np.mean(left > 0) < 0.5),
         rate=float(np.median(rates)),
-        rotation=float(np.median(np.linalg.eigvals(jacobians).imag.max(axis=1))),
+        rotation=float(max(rotations)),
     )
 
 
