@@ -51,14 +51,14 @@ def _finite(question: Question, times: Sequence[float], settings: Settings) -> A
     max_work = _WORK_BEFORE_SPECTRAL.get(1 if one_path else axes, math.inf)
     try:
         answer = _expand(question, times, settings, max_work)
-    except (LimitError, ModelError):
+    except (LimitError, ModelError) as error:
         # Added variables and exponents have limits that the model itself does not share.
         if (axes > spectral.MOST_AXES and not one_path) or not _is_regular(question):
             raise
         other = _follow_paths if one_path else spectral.Spectral()._solve
         answer = other(question, times, settings)
-        if answer.failure and not np.isfinite(answer.errors).any():
-            raise
+        if answer.failure:
+            raise type(error)(f"{error}. And {answer.failure}") from None
         return answer
     if not answer.failure or answer.final:
         return answer
