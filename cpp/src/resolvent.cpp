@@ -31,7 +31,6 @@ class Batch {
         kernels_(kernels),
         size_(graph.size() * kernels.lanes),
         arrays_(2 * size_) {
-    arrays_.zero();
     Index begin = 0;
     for (const Graph::Level level : graph.levels) {
       if (level.budget > runs.begin()->factors) break;
@@ -41,6 +40,7 @@ class Batch {
   }
 
   void sweep(Runtime& runtime, bool parallel, std::vector<double>& values) {
+    runtime.split(parallel, [&](Share share) { arrays_.zero(share.part, share.parts); });
     const int last = runs_.begin()->factors;
     double* in = arrays_.data();
     double* out = in + size_;

@@ -1,10 +1,12 @@
 // What it takes to compile one kernel for several instruction sets and pick among them at run time.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstring>
 #include <memory>
-#include <new>
+
+#include "pages.hpp"
 
 #ifdef __GNUC__
 #define KOOPCORE_INLINE __attribute__((always_inline)) inline
@@ -23,21 +25,27 @@ namespace koopcore::detail {
 class AlignedArray {
  public:
   explicit AlignedArray(std::size_t size)
-      : values_(static_cast<double*>(::operator new(size * sizeof(double), kAlignment))),
-        size_(size) {}
+      : values_(static_cast<double*>(large_pages()->allocate(size * sizeof(double), kAlignment)),
+                Free{size}) {}
 
-  void zero() { std::memset(values_.get(), 0, size_ * sizeof(double)); }
+  // One of `parts` equal stretches.
+  void zero(std::size_t part = 0, std::size_t parts = 1) {
+    const std::size_t size = values_.get_deleter().size;
+    std::fill(data() + (size * part / parts), data() + (size * (part + 1) / parts), 0.0);
+  }
   [[nodiscard]] double* data() const { return values_.get(); }
   double& operator[](std::size_t i) const { return values_.get()[i]; }
 
  private:
-  static constexpr std::align_val_t kAlignment{64};
+  static constexpr std::size_t kAlignment = 64;
   struct Free {
-    void operator()(double* values) const { ::operator delete(values, kAlignment); }
+    std::size_t size;
+    void operator()(double* values) const {
+      large_pages()->deallocate(values, size * sizeof(double), kAlignment);
+    }
   };
 
   std::unique_ptr<double, Free> values_;
-  std::size_t size_;
 };
 
 }  // namespace koopcore::detail
