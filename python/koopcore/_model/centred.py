@@ -48,7 +48,6 @@ class Centred:
 
     def __init__(self, lifting: Lifting, point: Sequence[float] | None, t0: float) -> None:
         self.lifting = lifting
-        self._t0 = t0
         self.origin: list[Any] = [0] * lifting.own if point is None else [*map(_decimal, point)]
         self._values: dict[sp.Symbol, sp.Expr] = {}
         if lifting.atoms:
