@@ -109,3 +109,8 @@ def test_a_fast_angle_holds_the_slowest_mode():
     found = kc.spectrum(sde, 2, time_limit=300)
     assert abs(found.values[1] - (-0.02 + 20j)) <= found.errors[1] + 1e-12
     assert "x is an angle of period 6.28319" in repr(found)
+
+
+def test_a_continuous_spectrum_is_named():
+    with pytest.raises(kc.ConvergenceError, match="continuous"):
+        kc.spectrum(kc.models.van_der_pol(), 3, rtol=1e-3, time_limit=300)

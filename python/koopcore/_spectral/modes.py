@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -16,7 +17,7 @@ from .._problem.modes import Modes, slowest_first
 from .._problem.settings import Settings
 from .._problem.starts import any_start
 from .axes import Axis
-from .frame import Coordinate
+from .frame import Coordinate, Unsuitable
 from .galerkin import Galerkin, TooLarge, contract
 from .pilot import Survey
 from .refine import Measurement, refine
@@ -32,6 +33,8 @@ class _Slowest:
         self._survey = survey
         self._settings = settings
         self._searched = 2 * count + 6
+        #: The volume of each box that was much larger than the last, and its slowest decay.
+        self._gaps: list[tuple[float, float]] = []
 
     def measure(self, galerkin: Galerkin) -> Measurement:
         """The search finds the eigenvalues in a disc, but a slow one may rotate fast. So the disc
@@ -63,6 +66,8 @@ class _Slowest:
             if complete or self._searched >= _MOST_VALUES + 2 * self._count:
                 break
             self._searched = 3 * self._searched // 2
+        if len(wanted) > 1:
+            self._watch_gap(math.prod(it.half_width for it in galerkin.axes), -wanted[1].real)
         wanted = np.append(wanted, np.full(self._count - len(wanted), np.nan))
         errors = np.full(
             self._count, 1e-13 * np.abs(values[order[: self._count + 1]]).max(initial=0)
@@ -71,6 +76,18 @@ class _Slowest:
             errors[1:] = np.inf
         tensors = [galerkin.tensor(it) for it in vectors.T[order[: self._count]]]
         return Measurement(wanted, errors, (values, galerkin.axes, tensors))
+
+    def _watch_gap(self, volume: float, decay: float) -> None:
+        if self._gaps and volume < 1.3 * self._gaps[-1][0]:
+            return
+        self._gaps.append((volume, decay))
+        first, second, third = [0.0, 0.0, *(it for _, it in self._gaps)][-3:]
+        if 0 < third < 0.7 * second < 0.5 * first:
+            raise Unsuitable(
+                "the slowest decay keeps falling as the box grows, so the spectrum seems to be "
+                "continuous up to zero, as it is with power-law tails; for the modes of a "
+                "dictionary, use matrix(...).eig()"
+            )
 
     def _nearest(self, galerkin: Galerkin, apply: Any, solve: Any) -> tuple[Any, Any]:
         size = galerkin.size
