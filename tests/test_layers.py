@@ -9,8 +9,8 @@ import koopcore
 
 # Each may import only from those before it.
 LAYERS = """
-    _core _errors _arrays _display _equations _exponential _memory _progress _plots _basis
-    _text _model _problem _spectral _methods _files _table _sde _result _matrix
+    _core _errors _filenames _arrays _display _equations _exponential _memory _progress _plots
+    _basis _text _model _problem _spectral _methods _files _table _sde _result _matrix
     _solve _spectrum _simulate _sweep models _data __init__ _paper _cli __main__
 """
 

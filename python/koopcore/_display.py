@@ -19,7 +19,7 @@ def with_error(value: float, error: float, most_digits: int = 17) -> str:
     digits = 1
     if value != 0:
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    shown = f"{value:#.{min(max(digits, 1), most_digits, 17)}g}".replace(".e", "e").rstrip(".")
+    shown = f"{value:#.{min(max(digits, 1), most_digits)}g}".replace(".e", "e").rstrip(".")
     # Read back as a double, the digits would hide up to half a bit of their own rounding.
     rounding = float(abs(Decimal(shown) - Decimal(value)))
     return f"{shown} +- {rounded_up(error + rounding)}"

@@ -10,8 +10,8 @@ import numpy as np
 from ._arrays import Floats
 from ._display import html_table, rounded_up, shortened, text_table
 from ._errors import ConvergenceError
+from ._filenames import FilePath
 from ._files import archive, export
-from ._files.atomic import FilePath
 from ._problem import arguments
 from ._problem.dictionary import Dictionary
 

@@ -13,10 +13,9 @@ import sympy as sp
 import koopcore as kc
 
 from .. import _plots
-from .._data import recording
 from .._errors import LimitError, ModelError
 from .._files import export
-from .._problem.arguments import points
+from .._problem.arguments import MAX_TIMES, points
 from .._sde import model_of
 from . import values
 
@@ -24,7 +23,6 @@ _PASSED_ON = ("t0", "method", "rtol", "atol", "threads", "time_limit", "memory_l
 _SAMPLING = ("paths", "dt", "seed")
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _DEFAULT_DIGITS = 8
-_MOST_RECORDS = 10**7
 
 
 def _load(options: Namespace) -> kc.SDE:
@@ -162,12 +160,14 @@ def simulate(options: Namespace) -> str:
 def _records(end: Any, step: float) -> Any:
     if isinstance(end, list) or not 0 < step <= end < np.inf:
         raise ModelError("--every needs a single finite -T, and must be above 0 and at most that")
-    if end / step > _MOST_RECORDS:
-        raise LimitError(f"--every gives more than the limit of {_MOST_RECORDS:,} times")
+    if end / step > MAX_TIMES:
+        raise LimitError(f"--every gives more than the limit of {MAX_TIMES:,} times")
     return step * np.arange(int(end / step + 1e-9) + 1)
 
 
 def edmd(options: Namespace) -> str:
+    from .._data import recording  # no other command should wait for the CSV reader
+
     write = _writer(options.output)
     if not (options.degree is not None or options.dictionary or options.prior):
         raise ModelError("give --degree, --dictionary or --prior")

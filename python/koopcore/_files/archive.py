@@ -12,9 +12,10 @@ from .. import _core
 from .._arrays import Floats
 from .._basis import Hermite, Legendre
 from .._errors import ModelError
+from .._filenames import FilePath, cause, file_name
 from .._problem.dictionary import Dictionary
 from .._problem.monomials import Naming
-from .atomic import FilePath, cause, file_name, replacing
+from .atomic import replacing
 
 FORMAT = 1
 _VERSION = "koopcore_format"

@@ -10,18 +10,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from .._errors import ModelError
-
-FilePath = str | os.PathLike[str]
-
-
-def file_name(path: Any) -> str:
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"expected the path of a file, not {type(path).__name__}")
-    return os.fspath(path)
-
-
-def cause(error: OSError) -> str:
-    return (error.strerror or str(error)).lower()
+from .._filenames import FilePath, cause, file_name
 
 
 @contextlib.contextmanager

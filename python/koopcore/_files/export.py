@@ -8,7 +8,8 @@ from typing import IO, Any
 
 from .._arrays import Floats
 from .._errors import KoopcoreError
-from .atomic import FilePath, replacing
+from .._filenames import FilePath
+from .atomic import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _ROWS_AT_ONCE = 4096

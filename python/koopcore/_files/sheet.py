@@ -58,14 +58,13 @@ def read(text: str, separator: str | None = None) -> Sheet:
     body: list[Row] = []
     restarts = []
     for line, cells in rows[first:]:
-        if cells == ["```"]:  # pasted from Markdown
-            continue
         if cells == headings:
             restarts.append(len(body))
+        elif cells == ["```"] or _COMMENT.match(cells[0]):  # the first is pasted from Markdown
+            continue
         elif len(cells) > width or (len(cells) < width and not headings):
-            if not _COMMENT.match(cells[0]):
-                raise ModelError(f"line {line} has {len(cells)} cells, where {width} are expected")
-        elif not _COMMENT.match(cells[0]):
+            raise ModelError(f"line {line} has {len(cells)} cells, where {width} are expected")
+        else:
             body.append((line, cells + [""] * (width - len(cells))))
     columns = list(zip(*(cells for _, cells in body), strict=True))
     return Sheet(headings, columns, [line for line, _ in body], restarts, separator)
@@ -88,14 +87,9 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    numbers = sum(map(looks_numeric, filled))
+    numbers = sum(1 for cell in filled if looks_numeric(cell) or _MISSING.fullmatch(cell))
     is_remark = _COMMENT.match(cells[0]) or cells[0].endswith(":")
-    numbers += sum(map(_is_missing, filled))
     return not is_remark and numbers > 0 and 3 * numbers >= len(filled)
-
-
-def _is_missing(cell: str) -> bool:
-    return _MISSING.fullmatch(cell) is not None
 
 
 def _likeliest_separator(text: str) -> str:

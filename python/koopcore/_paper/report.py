@@ -16,7 +16,8 @@ import koopcore as kc
 
 from .._display import html_table, with_error
 from .._errors import ModelError
-from .._files.atomic import cause, replacing
+from .._filenames import cause
+from .._files.atomic import replacing
 from .._plots import pyplot, sequences
 from .._progress import Progress
 from . import experiments, figures

@@ -8,6 +8,7 @@ import re
 import unicodedata
 
 from .._errors import LimitError, ModelError
+from .._filenames import FilePath, cause, file_name
 from .limits import MAX_TEXT_SIZE
 
 # The mark of UTF-32-LE begins with that of UTF-16-LE, so it is tried first.
@@ -28,12 +29,10 @@ _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _SAMPLE_SIZE = 2000
 
 
-def read_text(path: str | os.PathLike[str], limit: int | None = None) -> str:
+def read_text(path: FilePath, limit: int | None = None) -> str:
     """Read and decode a file. Every failure names the file and the cause."""
     limit = limit or MAX_TEXT_SIZE
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"expected the path of a file, not {type(path).__name__}")
-    name = os.fspath(path)
+    name = file_name(path)
     if os.path.isdir(name):
         raise ModelError(f"{name} is a directory, not a file")
     try:
@@ -45,8 +44,7 @@ def read_text(path: str | os.PathLike[str], limit: int | None = None) -> str:
                 "no such file. The path looks like a model: SDE.parse reads text, "
                 "SDE.load reads a file"
             ) from None
-        cause = getattr(error, "strerror", None) or str(error)
-        raise ModelError(f"cannot read {name}: {cause.lower()}") from None
+        raise ModelError(f"cannot read {name}: {cause(error)}") from None
     if len(data) > limit:
         raise LimitError(f"{name} is larger than the limit of {limit:,} bytes")
     try:
