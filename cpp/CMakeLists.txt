@@ -24,7 +24,7 @@ if(NOT MSVC)
 endif()
 
 include(GNUInstallDirs)
-file(GLOB sources CONFIGURE_DEPENDS src/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
 add_library(koopcore STATIC ${sources})
 add_library(koopcore::koopcore ALIAS koopcore)
 target_compile_features(koopcore PUBLIC cxx_std_17)
@@ -32,6 +32,7 @@ set_target_properties(koopcore PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIB
 target_include_directories(koopcore PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_include_directories(koopcore PRIVATE src)
 
 find_package(Threads REQUIRED)
 target_link_libraries(koopcore PRIVATE Threads::Threads)
@@ -64,7 +65,7 @@ if(KOOPCORE_TESTS)
   find_package(doctest QUIET)
   if(doctest_FOUND)
     enable_testing()
-    file(GLOB test_sources CONFIGURE_DEPENDS tests/*.cpp)
+    file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS tests/*.cpp)
     add_executable(koopcore_tests ${test_sources})
     target_include_directories(koopcore_tests PRIVATE src bench)
     target_link_libraries(koopcore_tests PRIVATE koopcore doctest::doctest)

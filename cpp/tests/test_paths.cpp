@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 
-#include "normals.hpp"
+#include "paths/normals.hpp"
 #include "support.hpp"
 
 using namespace koopcore;

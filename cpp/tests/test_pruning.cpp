@@ -3,7 +3,7 @@
 
 #include <iterator>
 
-#include "graph.hpp"
+#include "graph/graph.hpp"
 #include "support.hpp"
 
 namespace {

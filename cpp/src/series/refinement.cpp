@@ -1,0 +1,294 @@
+#include "series/refinement.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "series/transport.hpp"
+
+namespace koopcore::detail {
+namespace {
+
+constexpr double kUnknown = std::numeric_limits<double>::infinity();
+constexpr int kBudgetPerRound = 40;
+constexpr int kIdleRounds = 3;
+constexpr double kWorkBeforeStalling = 2e8;
+constexpr int kLongestSearch = 4000;
+
+template <class Job>
+Outcome within_limits(Job job) {
+  try {
+    return job();
+  } catch (const OutOfWork&) {
+    return Outcome::out_of_work;
+  } catch (const OutOfTime&) {
+    return Outcome::out_of_time;
+  } catch (const OutOfMemory&) {
+    return Outcome::out_of_memory;
+  } catch (const std::bad_alloc&) {
+    return Outcome::out_of_memory;
+  }
+}
+
+class Refinement {
+ public:
+  Refinement(const Moves& moves, const Query& query, Course& course, double first_states)
+      : moves_(moves),
+        query_(query),
+        course_(course),
+        columns_(query.columns()),
+        transport_(transport(moves, query.sources, course.times.empty() ? 0 : course.times.back(),
+                             tolerance(0.1))),
+        stride_(std::max(stride_towards(moves, query.targets), transport_.bulk - 1)),
+        first_states_(first_states) {
+    const std::size_t size = course.times.size() * query.sources.size() * columns_;
+    course.runtime.require(size * (sizeof(Entry) + (2 * sizeof(double))));
+    best_.values.assign(size, NAN);
+    best_.errors.assign(size, kUnknown);
+  }
+
+  Estimate solve() {
+    try {
+      best_.outcome = within_limits([&] { return climb(); });
+    } catch (const LimitError&) {
+      // Refinement may outgrow the state key, but the estimates so far still stand.
+      if (!has_estimate_) throw;
+    }
+    if (best_.outcome == Outcome::out_of_memory && skipped_budget_ > 0) {
+      within_limits([&] { return salvage(); });
+    }
+    return std::move(best_);
+  }
+
+ private:
+  // Memory ran out before any graph was worth solving. The last that fitted gives an estimate, and
+  // the signals that it cannot see count in its error.
+  Outcome salvage() {
+    Discovery discovery(moves_, query_, course_.runtime);
+    while (discovery.next_budget() <= skipped_budget_) discovery.grow(discovery.next_budget());
+    const Graph graph = compile(discovery, query_, course_.runtime);
+    const std::optional<Ladder> ladder = choose_ladder(graph, stride_);
+    if (!ladder) return Outcome::stalled;
+    const std::size_t held = discovery.bytes() + graph.bytes();
+    absorb(run_round(graph, *ladder, {}, held, course_).entries, false);
+    const std::vector<double>& signals = transport_.signals;
+    const double unseen = *std::max_element(signals.begin() + skipped_budget_, signals.end());
+    for (double& error : best_.errors) error += unseen;
+    return Outcome::stalled;
+  }
+
+  [[nodiscard]] std::size_t place(std::size_t time, std::size_t row, std::size_t column) const {
+    return (((time * query_.sources.size()) + row) * columns_) + column;
+  }
+  [[nodiscard]] double tolerance(double value) const {
+    return course_.accuracy.atol + (course_.accuracy.rtol * std::abs(value));
+  }
+  [[nodiscard]] bool settled(std::size_t i) const {
+    return best_.errors[i] <= tolerance(best_.values[i]);
+  }
+  [[nodiscard]] bool all_settled() const {
+    for (std::size_t i = 0; i < best_.values.size(); ++i) {
+      if (!settled(i)) return false;
+    }
+    return true;
+  }
+  [[nodiscard]] bool single() const { return query_.sources.size() == 1 && columns_ == 1; }
+
+  void set_zero(std::size_t row, std::size_t column) {
+    for (std::size_t time = 0; time < course_.times.size(); ++time) {
+      best_.values[place(time, row, column)] = best_.errors[place(time, row, column)] = 0;
+    }
+  }
+
+  Graph enlarge(Discovery& discovery, double wanted) {
+    const double start = course_.runtime.seconds();
+    const int last = std::min(
+        kNever - 1, discovery.next_budget() + std::max(kBudgetPerRound, discovery.budget() / 2));
+    // Stops at the budget nearest to `wanted`, as one more can triple the cost.
+    for (double reach = 0; reach < wanted && discovery.next_budget() <= last;) {
+      const double before = discovery.states().size();
+      discovery.grow(discovery.next_budget());
+      const double after = discovery.states().size();
+      reach = after * std::sqrt(after / std::max(before, 1.0));
+    }
+    Graph graph = compile(discovery, query_, course_.runtime);
+    Statistics& statistics = best_.statistics;
+    statistics.discovery_seconds += course_.runtime.seconds() - start;
+    statistics.budget = discovery.budget();
+    statistics.discovered = discovery.states().size();
+    statistics.states = graph.size();
+    statistics.edges = graph.edges();
+    course_.work += 20.0 * discovery.states().size();
+    course_.runtime.check();
+    return graph;
+  }
+
+  // Also true if the search has gone on for long without finding one more useful state.
+  [[nodiscard]] bool complete(const Discovery& discovery, const Graph& graph) const {
+    return discovery.exhausted() ||
+           discovery.budget() > (2 * graph.levels.back().budget) + (8 * stride_);
+  }
+
+  // Settles the entries that the graph has no path for. False if that cannot be done.
+  bool settle_without_paths(bool exhausted, bool try_proof) {
+    for (std::size_t row = 0; row < query_.sources.size(); ++row) {
+      for (std::size_t column = 0; column < columns_; ++column) {
+        if (exhausted || (try_proof && !query_.targets.empty() &&
+                          never_joined(moves_, query_.sources[row], query_.targets[column]))) {
+          set_zero(row, column);
+        }
+      }
+    }
+    return all_settled();
+  }
+
+  Outcome climb() {
+    if (all_settled()) return Outcome::converged;
+    Discovery discovery(moves_, query_, course_.runtime);
+    double wanted = first_states_;
+    int idle = 0;
+    RoundResult last;
+    for (bool first = true; course_.work < course_.accuracy.max_work; first = false) {
+      const Graph graph = enlarge(discovery, wanted);
+      wanted = 1.5 * discovery.states().size();
+      if (graph.size() == 0) {
+        best_.closed = discovery.exhausted();
+        if (settle_without_paths(discovery.exhausted(), first)) return Outcome::converged;
+        if (discovery.budget() > kLongestSearch) return Outcome::stalled;
+        continue;
+      }
+      if (!discovery.exhausted() && discovery.budget() <= transport_.front) {
+        skipped_budget_ = discovery.budget();
+        continue;
+      }
+      const bool whole = best_.closed = complete(discovery, graph);
+      std::optional<Ladder> ladder = choose_ladder(graph, stride_);
+      if (whole) ladder.emplace().fill(graph.size());
+      if (!ladder) continue;
+
+      const double start = course_.runtime.seconds();
+      last = run_round(graph, *ladder, last, discovery.bytes() + graph.bytes(), course_);
+      const std::vector<Entry>& entries = last.entries;
+      best_.statistics.sweep_seconds += course_.runtime.seconds() - start;
+      skipped_budget_ = 0;
+      has_estimate_ = true;
+      const Verdict verdict = absorb(entries, whole);
+      if (!settle_silent(graph, entries, discovery.exhausted())) return Outcome::stalled;
+      if (all_settled()) return Outcome::converged;
+      idle = verdict.improved ? 0 : idle + 1;
+      if (whole || verdict.only_rounding ||
+          (idle >= kIdleRounds && course_.work > kWorkBeforeStalling)) {
+        return Outcome::stalled;
+      }
+      // Aim a little short: the next round then costs no more than it must.
+      const double growth = std::pow(1.0 * ladder->front() / ladder->at(2), verdict.rungs / 2);
+      wanted = std::clamp(0.9 * growth, 1.3, 4.0) * discovery.states().size();
+    }
+    return Outcome::out_of_work;
+  }
+
+  struct Verdict {
+    bool improved = false;
+    bool only_rounding = true;  // a larger graph would not help
+    double rungs = 1;           // still to climb, at the present rate
+  };
+
+  static Truncation spread(const RungValues& values) {
+    const auto [low, high] = std::minmax_element(values.begin(), values.end());
+    return {2 * (*high - *low), *high - *low, 1};
+  }
+
+  // An entry that read nothing at all: no path reached it.
+  static bool silent(const Entry& entry) { return entry.rounding == 0 && entry.values[0] == 0; }
+
+  Verdict absorb(const std::vector<Entry>& entries, bool whole) {
+    Verdict verdict;
+    for (std::size_t i = 0; i < entries.size(); ++i) {
+      const Entry& entry = entries[i];
+      if (settled(i) || silent(entry)) continue;
+      const double noise = entry.time_error + entry.rounding;
+      const Truncation truncation = whole ? spread(entry.values) : judge(entry.values, noise);
+      const double error = truncation.error + noise;
+      verdict.improved = verdict.improved || error < 0.7 * best_.errors[i];
+      if (error < best_.errors[i] || std::isnan(best_.values[i])) {
+        best_.values[i] = entry.values[0];
+        best_.errors[i] = std::isfinite(error) ? error : kUnknown;
+      }
+      if (settled(i)) continue;
+      verdict.only_rounding = verdict.only_rounding && error < 10 * entry.rounding;
+      const double rungs = std::log(tolerance(entry.values[0]) / (truncation.likely + noise)) /
+                           std::log(truncation.decay);
+      verdict.rungs = std::max(verdict.rungs, std::isfinite(rungs) ? rungs : 3);
+    }
+    return verdict;
+  }
+
+  // A silent entry is zero for certain, or too far off for the time steps to reach, or outside
+  // this graph. The last kind gets a graph of its own. False if that fails.
+  bool settle_silent(const Graph& graph, const std::vector<Entry>& entries, bool exhausted) {
+    for (std::size_t row = 0; row < query_.sources.size(); ++row) {
+      std::vector<bool> reached;
+      for (std::size_t i = 0; i < course_.times.size() * columns_; ++i) {
+        const std::size_t time = i / columns_;
+        const std::size_t column = i % columns_;
+        const std::size_t here = place(time, row, column);
+        if (settled(here) || !silent(entries[here])) continue;
+        if (reached.empty()) reached = graph.columns_reached(row);
+        if (course_.times[time] == 0) {
+          best_.values[here] = best_.errors[here] = 0;
+        } else if (reached[column]) {
+          best_.values[here] = 0;
+          best_.errors[here] = front_size(&entries[place(time, row, 0)]);
+        } else if (exhausted || is_constant(query_.sources[row])) {
+          set_zero(row, column);
+        } else if (!single() && !query_.targets.empty() && !solve_alone(row, column)) {
+          return false;
+        }
+      }
+    }
+    return true;
+  }
+
+  [[nodiscard]] bool is_constant(const Polynomial& source) const {
+    return moves_.of_order_zero().empty() &&
+           std::all_of(source.begin(), source.end(), [](const auto& t) { return t.first.empty(); });
+  }
+
+  // What the time steps have not reached is smaller than the last terms of what they have.
+  [[nodiscard]] double front_size(const Entry* row) const {
+    double size = std::numeric_limits<double>::min();
+    for (std::size_t column = 0; column < columns_; ++column) {
+      size = std::max(size, row[column].time_error);
+    }
+    return std::min(size, std::max(course_.accuracy.atol, std::numeric_limits<double>::min()));
+  }
+
+  bool solve_alone(std::size_t row, std::size_t column) {
+    const Query query{{query_.sources[row]}, {query_.targets[column]}, {}};
+    Course course{course_.times, course_.accuracy, course_.runtime};
+    const Estimate alone = Refinement(moves_, query, course, kFirstStates).solve();
+    for (std::size_t time = 0; time < course_.times.size(); ++time) {
+      best_.values[place(time, row, column)] = alone.values[time];
+      best_.errors[place(time, row, column)] = alone.errors[time];
+    }
+    return alone.outcome == Outcome::converged;
+  }
+
+  const Moves& moves_;
+  const Query& query_;
+  Course& course_;
+  std::size_t columns_;
+  Transport transport_;
+  int stride_;
+  double first_states_;
+  int skipped_budget_ = 0;
+  bool has_estimate_ = false;
+  Estimate best_;
+};
+
+}  // namespace
+
+Estimate refine(const Moves& moves, const Query& query, Course& course, double first_states) {
+  return Refinement(moves, query, course, first_states).solve();
+}
+
+}  // namespace koopcore::detail

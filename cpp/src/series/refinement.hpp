@@ -1,0 +1,13 @@
+// Grows one graph, round by round, until every entry meets the tolerance or none improves.
+#pragma once
+
+#include "series/truncations.hpp"
+
+namespace koopcore::detail {
+
+// A first graph this large costs next to nothing, and lets slow influences show.
+inline constexpr double kFirstStates = 200;
+
+Estimate refine(const Moves& moves, const Query& query, Course& course, double first_states);
+
+}  // namespace koopcore::detail
