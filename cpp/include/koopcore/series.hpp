@@ -28,7 +28,7 @@ struct Statistics {
   std::size_t edges = 0;
   std::size_t steps = 0;
   std::size_t peak_bytes = 0;
-  double discovery_seconds = 0;  // summed over all rounds, as are the next two
+  double discovery_seconds = 0;  // summed over all graphs, as are the next two
   double sweep_seconds = 0;
   double sweep_bytes = 0;
 };

@@ -9,15 +9,15 @@ namespace detail {
 namespace {
 
 bool surely_finite(const Moves& moves, const Query& query) {
-  const auto tame = [&](const auto& factor) { return moves.tame[factor.first]; };
-  const auto all_tame = [&](const Polynomial& source) {
+  const auto closes = [&](const auto& factor) { return moves.closes[factor.first]; };
+  const auto all_close = [&](const Polynomial& source) {
     return std::all_of(source.begin(), source.end(), [&](const auto& term) {
-      return std::all_of(term.first.begin(), term.first.end(), tame);
+      return std::all_of(term.first.begin(), term.first.end(), closes);
     });
   };
   // Where the degree never falls, the states above the targets lead nowhere.
   const auto never_falls = [](const Weights& weights) { return weights.far >= kNever * kJump; };
-  return std::all_of(query.sources.begin(), query.sources.end(), all_tame) ||
+  return std::all_of(query.sources.begin(), query.sources.end(), all_close) ||
          (!query.targets.empty() &&
           std::all_of(moves.weights.begin(), moves.weights.end(), never_falls));
 }

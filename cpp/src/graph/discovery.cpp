@@ -5,7 +5,7 @@
 namespace koopcore::detail {
 namespace {
 
-constexpr std::size_t kStatesPerScout = 512;
+constexpr std::size_t kStatesPerTask = 512;
 constexpr std::size_t kAhead = 8;
 
 }  // namespace
@@ -32,19 +32,19 @@ Index Discovery::add(Key key, Span<Shift> change, int depth) {
 }
 
 // Lists the jumps that the budget now allows for the first time.
-void Discovery::scout(Open& open, int depth, Scout& scout) const {
+void Discovery::list_jumps(Open& open, int depth, Workspace& workspace) const {
   const Span<Factor> factors = states_.factors(open.state);
   const Key key = states_.key(open.state);
   const Bound::Potentials potentials = bound_.at(factors);
   const int budget = budget_;
   const Open before = open;
   int resume_at = kNever;
-  scout.walker.walk(factors, [&](const Move& move, double /*rate*/) {
+  workspace.walker.walk(factors, [&](const Move& move, double /*rate*/) {
     if (move.change.empty()) return;
-    const int length = depth + 1 + bound_.after(move, potentials, factors, scout.walker);
+    const int length = depth + 1 + bound_.after(move, potentials, factors, workspace.walker);
     resume_at = std::min(resume_at, length > budget ? length : kNever);
     if (length <= budget && length >= before.resume_at) {
-      scout.jumps.push_back({key + move.key, &move, before.state, kNone});
+      workspace.jumps.push_back({key + move.key, &move, before.state, kNone});
     }
   });
   open.resume_at = resume_at;
@@ -72,27 +72,27 @@ void Discovery::record(const std::vector<Jump>& jumps, int depth) {
 // the numbering does not depend on the number of threads.
 void Discovery::expand(Open* begin, Open* end, int depth) {
   const auto count = static_cast<std::size_t>(end - begin);
-  const std::size_t tasks = (count + kStatesPerScout - 1) / kStatesPerScout;
-  while (scouts_.size() < tasks) {
-    scouts_.push_back({Walker(moves_), {}});
-    scouts_.back().jumps.reserve(128);
+  const std::size_t tasks = (count + kStatesPerTask - 1) / kStatesPerTask;
+  while (workspaces_.size() < tasks) {
+    workspaces_.push_back({Walker(moves_), {}});
+    workspaces_.back().jumps.reserve(128);
   }
   runtime_.run(tasks, true, [&](std::size_t task, int /*thread*/) {
-    Scout& own = scouts_[task];
+    Workspace& own = workspaces_[task];
     own.jumps.clear();
     for (Open* open = begin + (count * task / tasks); open != begin + (count * (task + 1) / tasks);
          ++open) {
-      if (open->resume_at <= budget_) scout(*open, depth, own);
+      if (open->resume_at <= budget_) list_jumps(*open, depth, own);
     }
     states_.find_all(own.jumps);
   });
-  for (std::size_t task = 0; task < tasks; ++task) record(scouts_[task].jumps, depth);
+  for (std::size_t task = 0; task < tasks; ++task) record(workspaces_[task].jumps, depth);
 }
 
 void Discovery::grow(int budget) {
   budget_ = budget;
   next_budget_ = kNever;
-  const std::size_t batch = kStatesPerScout * runtime_.threads();
+  const std::size_t batch = kStatesPerTask * runtime_.threads();
   std::size_t unchecked = 0;
   for (std::size_t depth = 0; depth < open_.size(); ++depth) {
     if (open_[depth].empty()) continue;

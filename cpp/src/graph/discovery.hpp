@@ -52,20 +52,20 @@ class Discovery {
     Index state;
   };
   // One thread's tools, on cache lines of their own.
-  struct alignas(64) Scout {
+  struct alignas(64) Workspace {
     Walker walker;
     std::vector<Jump> jumps;
   };
 
   Index add(Key key, Span<Shift> change, int depth);
-  void scout(Open& open, int depth, Scout& scout) const;
+  void list_jumps(Open& open, int depth, Workspace& workspace) const;
   void expand(Open* begin, Open* end, int depth);
   void record(const std::vector<Jump>& jumps, int depth);
 
   const Moves& moves_;
   Runtime& runtime_;
   Bound bound_;
-  std::vector<Scout> scouts_;
+  std::vector<Workspace> workspaces_;
   StateStore states_;
   std::pmr::vector<Node> nodes_{large_pages()};
   std::pmr::vector<Link> links_{large_pages()};

@@ -171,11 +171,11 @@ KOOPCORE_AVX512 void advance_avx512(Block& block, double time, double step_size,
 
 }  // namespace
 
-const Machine& machine_for([[maybe_unused]] Simd simd) {
-  static constexpr Machine kBaseline{advance_baseline, run_baseline};
+const Interpreter& interpreter_for([[maybe_unused]] Simd simd) {
+  static constexpr Interpreter kBaseline{advance_baseline, run_baseline};
 #ifdef KOOPCORE_X86_DISPATCH
-  static constexpr Machine kAvx2{advance_avx2, run_baseline};
-  static constexpr Machine kAvx512{advance_avx512, run_baseline};
+  static constexpr Interpreter kAvx2{advance_avx2, run_baseline};
+  static constexpr Interpreter kAvx512{advance_avx512, run_baseline};
   if (simd == Simd::avx512) return kAvx512;
   if (simd == Simd::avx2) return kAvx2;
 #endif

@@ -19,11 +19,11 @@ struct Block {
   alignas(64) float normals[4 * kBlock] = {};
 };
 
-struct Machine {
+struct Interpreter {
   void (*advance)(Block& block, double time, double step_size, std::uint64_t steps);
   void (*run)(const Program& program, double* registers, double* clips);
 };
 
-const Machine& machine_for(Simd simd);
+const Interpreter& interpreter_for(Simd simd);
 
 }  // namespace koopcore::detail

@@ -15,9 +15,10 @@ constexpr std::size_t kTalliesPerWave = 1 << 20;
 
 void validate(const Program& program, std::size_t inputs) {
   const auto known = [&](std::uint32_t place) { return place < program.registers; };
-  const auto sound = [&](const Instruction& it) {
-    return known(std::max({it.result, it.a, it.b, it.c})) && it.result >= inputs &&
-           it.result != it.a && it.result != it.b && it.result != it.c;
+  const auto sound = [&](const Instruction& instruction) {
+    return known(std::max({instruction.result, instruction.a, instruction.b, instruction.c})) &&
+           instruction.result >= inputs && instruction.result != instruction.a &&
+           instruction.result != instruction.b && instruction.result != instruction.c;
   };
   const auto computed = [&](std::uint32_t place) { return known(place) && place >= inputs; };
   if (program.registers < inputs ||
@@ -76,7 +77,7 @@ class Walk {
     const std::uint64_t at_once = 2 * (1 + (kInstructionsBetweenChecks / cost));
     for (std::uint64_t done = 0; done < steps; done += at_once) {
       const std::uint64_t count = std::min(at_once, steps - done);
-      machine_for(runtime_.simd())
+      interpreter_for(runtime_.simd())
           .advance(block_, begin + (static_cast<double>(done) * size), size, count);
       unchecked_ += count * cost;
       if (unchecked_ > kInstructionsBetweenChecks) {
@@ -158,7 +159,7 @@ Averages average_block(Walk& walk, const Program& observables, const Ensemble& e
     const auto observe = [&](const double* from, double* registers, double* clips) {
       std::copy_n(from, state, registers);
       std::fill_n(registers + state, kBlock, ensemble.times[time + 1]);
-      machine_for(Simd::baseline).run(observables, registers, clips);
+      interpreter_for(Simd::baseline).run(observables, registers, clips);
     };
     alignas(64) double ignored[kBlock] = {};  // the coarse paths are not the caller's
     observe(block.fine, memory.data(), block.clips);

@@ -36,7 +36,7 @@ std::optional<Ladder> choose_ladder(const Graph& graph, int stride) {
 // Errors oscillate in sign, so any one change can be small by chance. Each is therefore carried
 // forward to the top rung at the observed rate of decay, and the largest counts. What is left to
 // come is a geometric series, taken to start half a rung early.
-Truncation judge(const RungValues& values, double noise) {
+TruncationError truncation_error(const RungValues& values, double noise) {
   constexpr double kUnknown = std::numeric_limits<double>::infinity();
   std::array<double, kRungs - 1> change{};
   for (std::size_t i = 0; i < change.size(); ++i) {

@@ -18,13 +18,13 @@ using RungValues = std::array<double, kRungs>;
 // small for that.
 std::optional<Ladder> choose_ladder(const Graph& graph, int stride);
 
-struct Truncation {
+struct TruncationError {
   double error;
-  double likely;  // less cautious, for planning the next round
+  double likely;  // less cautious, for planning the next solve
   double decay;   // of the error from one rung to the next
 };
 
 // `noise` is what rounding and time stepping alone could do to each value.
-Truncation judge(const RungValues& values, double noise);
+TruncationError truncation_error(const RungValues& values, double noise);
 
 }  // namespace koopcore::detail

@@ -9,15 +9,15 @@ namespace koopcore::detail {
 namespace {
 
 constexpr double kUnknown = std::numeric_limits<double>::infinity();
-constexpr int kBudgetPerRound = 40;
-constexpr int kIdleRounds = 3;
+constexpr int kBudgetPerGraph = 40;
+constexpr int kIdleSolves = 3;
 constexpr double kWorkBeforeStalling = 2e8;
 constexpr int kLongestSearch = 4000;
 
-template <class Job>
-Outcome within_limits(Job job) {
+template <class Task>
+Outcome within_limits(Task task) {
   try {
-    return job();
+    return task();
   } catch (const OutOfWork&) {
     return Outcome::out_of_work;
   } catch (const OutOfTime&) {
@@ -31,30 +31,30 @@ Outcome within_limits(Job job) {
 
 class Refinement {
  public:
-  Refinement(const Moves& moves, const Query& query, Course& course, double first_states)
+  Refinement(const Moves& moves, const Query& query, SeriesJob& job, double first_states)
       : moves_(moves),
         query_(query),
-        course_(course),
+        job_(job),
         columns_(query.columns()),
-        transport_(transport(moves, query.sources, course.times.empty() ? 0 : course.times.back(),
+        transport_(transport(moves, query.sources, job.times.empty() ? 0 : job.times.back(),
                              tolerance(0.1))),
         stride_(std::max(stride_towards(moves, query.targets), transport_.bulk - 1)),
         first_states_(first_states) {
-    const std::size_t size = course.times.size() * query.sources.size() * columns_;
-    course.runtime.require(size * (sizeof(Entry) + (2 * sizeof(double))));
+    const std::size_t size = job.times.size() * query.sources.size() * columns_;
+    job.runtime.require(size * (sizeof(Entry) + (2 * sizeof(double))));
     best_.values.assign(size, NAN);
     best_.errors.assign(size, kUnknown);
   }
 
   Estimate solve() {
     try {
-      best_.outcome = within_limits([&] { return climb(); });
+      best_.outcome = within_limits([&] { return refine_until_settled(); });
     } catch (const LimitError&) {
       // Refinement may outgrow the state key, but the estimates so far still stand.
       if (!has_estimate_) throw;
     }
     if (best_.outcome == Outcome::out_of_memory && skipped_budget_ > 0) {
-      within_limits([&] { return salvage(); });
+      within_limits([&] { return solve_skipped_graph(); });
     }
     return std::move(best_);
   }
@@ -62,14 +62,14 @@ class Refinement {
  private:
   // Memory ran out before any graph was worth solving. The last that fitted gives an estimate, and
   // the signals that it cannot see count in its error.
-  Outcome salvage() {
-    Discovery discovery(moves_, query_, course_.runtime);
+  Outcome solve_skipped_graph() {
+    Discovery discovery(moves_, query_, job_.runtime);
     while (discovery.next_budget() <= skipped_budget_) discovery.grow(discovery.next_budget());
-    const Graph graph = compile(discovery, query_, course_.runtime);
+    const Graph graph = compile(discovery, query_, job_.runtime);
     const std::optional<Ladder> ladder = choose_ladder(graph, stride_);
     if (!ladder) return Outcome::stalled;
     const std::size_t held = discovery.bytes() + graph.bytes();
-    absorb(run_round(graph, *ladder, {}, held, course_).entries, false);
+    update_estimates(solve_truncations(graph, *ladder, {}, held, job_).entries, false);
     const std::vector<double>& signals = transport_.signals;
     const double unseen = *std::max_element(signals.begin() + skipped_budget_, signals.end());
     for (double& error : best_.errors) error += unseen;
@@ -80,7 +80,7 @@ class Refinement {
     return (((time * query_.sources.size()) + row) * columns_) + column;
   }
   [[nodiscard]] double tolerance(double value) const {
-    return course_.accuracy.atol + (course_.accuracy.rtol * std::abs(value));
+    return job_.accuracy.atol + (job_.accuracy.rtol * std::abs(value));
   }
   [[nodiscard]] bool settled(std::size_t i) const {
     return best_.errors[i] <= tolerance(best_.values[i]);
@@ -94,15 +94,15 @@ class Refinement {
   [[nodiscard]] bool single() const { return query_.sources.size() == 1 && columns_ == 1; }
 
   void set_zero(std::size_t row, std::size_t column) {
-    for (std::size_t time = 0; time < course_.times.size(); ++time) {
+    for (std::size_t time = 0; time < job_.times.size(); ++time) {
       best_.values[place(time, row, column)] = best_.errors[place(time, row, column)] = 0;
     }
   }
 
   Graph enlarge(Discovery& discovery, double wanted) {
-    const double start = course_.runtime.seconds();
+    const double start = job_.runtime.seconds();
     const int last = std::min(
-        kNever - 1, discovery.next_budget() + std::max(kBudgetPerRound, discovery.budget() / 2));
+        kNever - 1, discovery.next_budget() + std::max(kBudgetPerGraph, discovery.budget() / 2));
     // Stops at the budget nearest to `wanted`, as one more can triple the cost.
     for (double reach = 0; reach < wanted && discovery.next_budget() <= last;) {
       const double before = discovery.states().size();
@@ -110,15 +110,15 @@ class Refinement {
       const double after = discovery.states().size();
       reach = after * std::sqrt(after / std::max(before, 1.0));
     }
-    Graph graph = compile(discovery, query_, course_.runtime);
+    Graph graph = compile(discovery, query_, job_.runtime);
     Statistics& statistics = best_.statistics;
-    statistics.discovery_seconds += course_.runtime.seconds() - start;
+    statistics.discovery_seconds += job_.runtime.seconds() - start;
     statistics.budget = discovery.budget();
     statistics.discovered = discovery.states().size();
     statistics.states = graph.size();
     statistics.edges = graph.edges();
-    course_.work += 20.0 * discovery.states().size();
-    course_.runtime.check();
+    job_.work += 20.0 * discovery.states().size();
+    job_.runtime.check();
     return graph;
   }
 
@@ -141,13 +141,13 @@ class Refinement {
     return all_settled();
   }
 
-  Outcome climb() {
+  Outcome refine_until_settled() {
     if (all_settled()) return Outcome::converged;
-    Discovery discovery(moves_, query_, course_.runtime);
+    Discovery discovery(moves_, query_, job_.runtime);
     double wanted = first_states_;
     int idle = 0;
-    RoundResult last;
-    for (bool first = true; course_.work < course_.accuracy.max_work; first = false) {
+    SolvedTruncations last;
+    for (bool first = true; job_.work < job_.accuracy.max_work; first = false) {
       const Graph graph = enlarge(discovery, wanted);
       wanted = 1.5 * discovery.states().size();
       if (graph.size() == 0) {
@@ -165,75 +165,76 @@ class Refinement {
       if (whole) ladder.emplace().fill(graph.size());
       if (!ladder) continue;
 
-      const double start = course_.runtime.seconds();
-      last = run_round(graph, *ladder, last, discovery.bytes() + graph.bytes(), course_);
+      const double start = job_.runtime.seconds();
+      last = solve_truncations(graph, *ladder, last, discovery.bytes() + graph.bytes(), job_);
       const std::vector<Entry>& entries = last.entries;
-      best_.statistics.sweep_seconds += course_.runtime.seconds() - start;
+      best_.statistics.sweep_seconds += job_.runtime.seconds() - start;
       skipped_budget_ = 0;
       has_estimate_ = true;
-      const Verdict verdict = absorb(entries, whole);
-      if (!settle_silent(graph, entries, discovery.exhausted())) return Outcome::stalled;
+      const Progress progress = update_estimates(entries, whole);
+      if (!settle_unreached(graph, entries, discovery.exhausted())) return Outcome::stalled;
       if (all_settled()) return Outcome::converged;
-      idle = verdict.improved ? 0 : idle + 1;
-      if (whole || verdict.only_rounding ||
-          (idle >= kIdleRounds && course_.work > kWorkBeforeStalling)) {
+      idle = progress.improved ? 0 : idle + 1;
+      if (whole || progress.only_rounding ||
+          (idle >= kIdleSolves && job_.work > kWorkBeforeStalling)) {
         return Outcome::stalled;
       }
-      // Aim a little short: the next round then costs no more than it must.
-      const double growth = std::pow(1.0 * ladder->front() / ladder->at(2), verdict.rungs / 2);
+      // Aim a little short: the next solve then costs no more than it must.
+      const double growth = std::pow(1.0 * ladder->front() / ladder->at(2), progress.rungs / 2);
       wanted = std::clamp(0.9 * growth, 1.3, 4.0) * discovery.states().size();
     }
     return Outcome::out_of_work;
   }
 
-  struct Verdict {
+  struct Progress {
     bool improved = false;
     bool only_rounding = true;  // a larger graph would not help
     double rungs = 1;           // still to climb, at the present rate
   };
 
-  static Truncation spread(const RungValues& values) {
+  static TruncationError error_from_range(const RungValues& values) {
     const auto [low, high] = std::minmax_element(values.begin(), values.end());
     return {2 * (*high - *low), *high - *low, 1};
   }
 
   // An entry that read nothing at all: no path reached it.
-  static bool silent(const Entry& entry) { return entry.rounding == 0 && entry.values[0] == 0; }
+  static bool unreached(const Entry& entry) { return entry.rounding == 0 && entry.values[0] == 0; }
 
-  Verdict absorb(const std::vector<Entry>& entries, bool whole) {
-    Verdict verdict;
+  Progress update_estimates(const std::vector<Entry>& entries, bool whole) {
+    Progress progress;
     for (std::size_t i = 0; i < entries.size(); ++i) {
       const Entry& entry = entries[i];
-      if (settled(i) || silent(entry)) continue;
+      if (settled(i) || unreached(entry)) continue;
       const double noise = entry.time_error + entry.rounding;
-      const Truncation truncation = whole ? spread(entry.values) : judge(entry.values, noise);
+      const TruncationError truncation =
+          whole ? error_from_range(entry.values) : truncation_error(entry.values, noise);
       const double error = truncation.error + noise;
-      verdict.improved = verdict.improved || error < 0.7 * best_.errors[i];
+      progress.improved = progress.improved || error < 0.7 * best_.errors[i];
       if (error < best_.errors[i] || std::isnan(best_.values[i])) {
         best_.values[i] = entry.values[0];
         best_.errors[i] = std::isfinite(error) ? error : kUnknown;
       }
       if (settled(i)) continue;
-      verdict.only_rounding = verdict.only_rounding && error < 10 * entry.rounding;
+      progress.only_rounding = progress.only_rounding && error < 10 * entry.rounding;
       const double rungs = std::log(tolerance(entry.values[0]) / (truncation.likely + noise)) /
                            std::log(truncation.decay);
-      verdict.rungs = std::max(verdict.rungs, std::isfinite(rungs) ? rungs : 3);
+      progress.rungs = std::max(progress.rungs, std::isfinite(rungs) ? rungs : 3);
     }
-    return verdict;
+    return progress;
   }
 
-  // A silent entry is zero for certain, or too far off for the time steps to reach, or outside
+  // An unreached entry is zero for certain, or too far off for the time steps to reach, or outside
   // this graph. The last kind gets a graph of its own. False if that fails.
-  bool settle_silent(const Graph& graph, const std::vector<Entry>& entries, bool exhausted) {
+  bool settle_unreached(const Graph& graph, const std::vector<Entry>& entries, bool exhausted) {
     for (std::size_t row = 0; row < query_.sources.size(); ++row) {
       std::vector<bool> reached;
-      for (std::size_t i = 0; i < course_.times.size() * columns_; ++i) {
+      for (std::size_t i = 0; i < job_.times.size() * columns_; ++i) {
         const std::size_t time = i / columns_;
         const std::size_t column = i % columns_;
         const std::size_t here = place(time, row, column);
-        if (settled(here) || !silent(entries[here])) continue;
+        if (settled(here) || !unreached(entries[here])) continue;
         if (reached.empty()) reached = graph.columns_reached(row);
-        if (course_.times[time] == 0) {
+        if (job_.times[time] == 0) {
           best_.values[here] = best_.errors[here] = 0;
         } else if (reached[column]) {
           best_.values[here] = 0;
@@ -259,14 +260,14 @@ class Refinement {
     for (std::size_t column = 0; column < columns_; ++column) {
       size = std::max(size, row[column].time_error);
     }
-    return std::min(size, std::max(course_.accuracy.atol, std::numeric_limits<double>::min()));
+    return std::min(size, std::max(job_.accuracy.atol, std::numeric_limits<double>::min()));
   }
 
   bool solve_alone(std::size_t row, std::size_t column) {
     const Query query{{query_.sources[row]}, {query_.targets[column]}, {}};
-    Course course{course_.times, course_.accuracy, course_.runtime};
-    const Estimate alone = Refinement(moves_, query, course, kFirstStates).solve();
-    for (std::size_t time = 0; time < course_.times.size(); ++time) {
+    SeriesJob job{job_.times, job_.accuracy, job_.runtime};
+    const Estimate alone = Refinement(moves_, query, job, kFirstStates).solve();
+    for (std::size_t time = 0; time < job_.times.size(); ++time) {
       best_.values[place(time, row, column)] = alone.values[time];
       best_.errors[place(time, row, column)] = alone.errors[time];
     }
@@ -275,7 +276,7 @@ class Refinement {
 
   const Moves& moves_;
   const Query& query_;
-  Course& course_;
+  SeriesJob& job_;
   std::size_t columns_;
   Transport transport_;
   int stride_;
@@ -287,8 +288,8 @@ class Refinement {
 
 }  // namespace
 
-Estimate refine(const Moves& moves, const Query& query, Course& course, double first_states) {
-  return Refinement(moves, query, course, first_states).solve();
+Estimate refine(const Moves& moves, const Query& query, SeriesJob& job, double first_states) {
+  return Refinement(moves, query, job, first_states).solve();
 }
 
 }  // namespace koopcore::detail

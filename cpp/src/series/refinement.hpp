@@ -1,4 +1,4 @@
-// Grows one graph, round by round, until every entry meets the tolerance or none improves.
+// Grows one graph, step by step, until every entry meets the tolerance or none improves.
 #pragma once
 
 #include "series/truncations.hpp"
@@ -8,6 +8,6 @@ namespace koopcore::detail {
 // A first graph this large costs next to nothing, and lets slow influences show.
 inline constexpr double kFirstStates = 200;
 
-Estimate refine(const Moves& moves, const Query& query, Course& course, double first_states);
+Estimate refine(const Moves& moves, const Query& query, SeriesJob& job, double first_states);
 
 }  // namespace koopcore::detail

@@ -46,24 +46,24 @@ void add(const Statistics& part, Statistics& total) {
 }
 
 Estimate refine_blocks(const Moves& moves, const Query& query, const std::vector<Block>& blocks,
-                       Course& course) {
+                       SeriesJob& job) {
   const std::size_t rows = query.sources.size();
   const std::size_t columns = query.targets.size();
-  const std::size_t size = course.times.size() * rows * columns;
-  course.runtime.require(2 * size * sizeof(double));
+  const std::size_t size = job.times.size() * rows * columns;
+  job.runtime.require(2 * size * sizeof(double));
   Estimate whole{std::vector<double>(size), std::vector<double>(size), Outcome::converged, {}};
   for (const Block& block : blocks) {
     Query part;
     for (const std::size_t row : block.rows) part.sources.push_back(query.sources[row]);
     for (const std::size_t column : block.columns) part.targets.push_back(query.targets[column]);
     if (part.sources.empty() || part.targets.empty()) continue;
-    course.stepping = {0, 0};
-    const Estimate found = refine(moves, part, course, 0.5 * kFirstStates);
+    job.stepping = {0, 0};
+    const Estimate found = refine(moves, part, job, 0.5 * kFirstStates);
     whole.outcome = std::max(whole.outcome, found.outcome);
     whole.closed = whole.closed || found.closed;
     add(found.statistics, whole.statistics);
     std::size_t next = 0;
-    for (std::size_t time = 0; time < course.times.size(); ++time) {
+    for (std::size_t time = 0; time < job.times.size(); ++time) {
       for (const std::size_t row : block.rows) {
         for (const std::size_t column : block.columns) {
           const std::size_t place = (((time * rows) + row) * columns) + column;
@@ -88,13 +88,13 @@ Estimate solve_series(const Table& table, const Query& query, const std::vector<
     throw std::invalid_argument("times must be finite, non-negative and ascending");
   }
   detail::Runtime runtime(controls);
-  detail::Course course{times, accuracy, runtime};
+  detail::SeriesJob job{times, accuracy, runtime};
   const std::vector<detail::Block> blocks = detail::symmetry_blocks(table.moves(), query);
   Estimate estimate = blocks.empty()
-                          ? detail::refine(table.moves(), query, course, detail::kFirstStates)
-                          : detail::refine_blocks(table.moves(), query, blocks, course);
-  estimate.statistics.steps = course.stepping.steps;
-  estimate.statistics.sweep_bytes = course.bytes_swept;
+                          ? detail::refine(table.moves(), query, job, detail::kFirstStates)
+                          : detail::refine_blocks(table.moves(), query, blocks, job);
+  estimate.statistics.steps = job.stepping.steps;
+  estimate.statistics.sweep_bytes = job.bytes_swept;
   estimate.statistics.peak_bytes = runtime.peak_bytes();
   return estimate;
 }

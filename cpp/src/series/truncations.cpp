@@ -14,15 +14,16 @@ constexpr Index kStatesForThreads = 4000;
 constexpr Index kStatesInCache = 4000;
 constexpr double kMaxSteps = 1e15;
 
-class Round {
+class TruncationSolver {
  public:
-  Round(const Graph& graph, const Ladder& ladder, const RoundResult& last, Course& course)
+  TruncationSolver(const Graph& graph, const Ladder& ladder, const SolvedTruncations& last,
+                   SeriesJob& job)
       : graph_(graph),
         last_(last),
-        course_(course),
+        job_(job),
         sources_(graph.sources.rows()),
         columns_(graph.columns.rows()),
-        kernels_(kernels_for(one_lane_is_faster(ladder) ? Simd::scalar : course.runtime.simd())) {
+        kernels_(kernels_for(one_lane_is_faster(ladder) ? Simd::scalar : job.runtime.simd())) {
     cancelled_ = *std::max_element(graph.cancelled.begin(), graph.cancelled.end());
     for (std::size_t rung = 0; rung < kRungs; ++rung) {
       const auto known = static_cast<std::size_t>(
@@ -39,8 +40,8 @@ class Round {
   }
 
   std::vector<Entry> run(std::size_t held) {
-    Runtime& runtime = course_.runtime;
-    const std::size_t times = course_.times.size();
+    Runtime& runtime = job_.runtime;
+    const std::size_t times = job_.times.size();
     const std::size_t batches = (lanes_.size() + kernels_.lanes - 1) / kernels_.lanes;
     const bool share_states = graph_.size() >= kStatesForThreads;
     const std::size_t at_once = share_states ? 1 : runtime.threads();
@@ -62,10 +63,10 @@ class Round {
                   run_batch(batch + 1, stepping, share_states, costs[batch + 1]);
                 });
     for (const Cost& cost : costs) {
-      course_.work += cost.work;
-      course_.bytes_swept += cost.bytes;
+      job_.work += cost.work;
+      job_.bytes_swept += cost.bytes;
     }
-    course_.stepping = stepping;
+    job_.stepping = stepping;
     return std::move(entries_);
   }
 
@@ -89,19 +90,19 @@ class Round {
   [[nodiscard]] Stepping first_guess() const {
     double fastest = 0;
     for (const double rate : graph_.diagonal) fastest = std::max(fastest, std::abs(rate));
-    const double span = fastest * course_.times.back();
-    const int order = std::max(span < 3 ? 14 : Taylor::kMaxOrder, course_.stepping.order);
+    const double span = fastest * job_.times.back();
+    const int order = std::max(span < 3 ? 14 : Taylor::kMaxOrder, job_.stepping.order);
     // The sweeps must outnumber the jumps to the nearest target, or it would read zero.
-    const double steps = std::max({2.0, span / 5, static_cast<double>(course_.stepping.steps),
+    const double steps = std::max({2.0, span / 5, static_cast<double>(job_.stepping.steps),
                                    2.0 * graph_.levels.front().budget / order});
     return {static_cast<std::size_t>(std::ceil(std::min(steps, kMaxSteps))), order};
   }
 
   // The worst ratio of time error to its share of the tolerance; infinite on overflow.
   [[nodiscard]] double excess(const Taylor& taylor, std::size_t lanes, bool stable) const {
-    const Accuracy& accuracy = course_.accuracy;
+    const Accuracy& accuracy = job_.accuracy;
     double worst = 0;
-    for (std::size_t time = 0; time < course_.times.size(); ++time) {
+    for (std::size_t time = 0; time < job_.times.size(); ++time) {
       for (std::size_t column = 0; column < columns_; ++column) {
         for (std::size_t slot = 0; slot < lanes; ++slot) {
           const auto [value, error, rounding] = taylor.reading(time, column, slot);
@@ -129,7 +130,7 @@ class Round {
       }
       norm = std::max(norm, sum);
     }
-    return norm * course_.times.back() <= 4.0 * static_cast<double>(stepping.steps);
+    return norm * job_.times.back() <= 4.0 * static_cast<double>(stepping.steps);
   }
 
   static Stepping refined(Stepping stepping, double excess) {
@@ -146,11 +147,11 @@ class Round {
     const std::size_t first = batch * kernels_.lanes;
     const std::size_t count = std::min(kernels_.lanes, lanes_.size() - first);
     const Index states = lanes_[first].states;
-    Taylor taylor(graph_, {&lanes_[first], &lanes_[first] + count}, course_.times, kernels_,
-                  course_.runtime);
+    Taylor taylor(graph_, {&lanes_[first], &lanes_[first] + count}, job_.times, kernels_,
+                  job_.runtime);
     for (;;) {
       cost.work += work(stepping, states);
-      if (course_.work + cost.work > course_.accuracy.max_work) throw OutOfWork();
+      if (job_.work + cost.work > job_.accuracy.max_work) throw OutOfWork();
       taylor.integrate(stepping, parallel);
       // A sweep reads each edge, the diagonal and two vectors, and writes two.
       cost.bytes += static_cast<double>(stepping.steps) * stepping.order *
@@ -167,21 +168,21 @@ class Round {
 
   void keep(const Taylor& taylor, std::size_t first, std::size_t slot) {
     const std::size_t rung = solved_[(first + slot) / sources_];
-    for (std::size_t time = 0; time < course_.times.size(); ++time) {
+    for (std::size_t time = 0; time < job_.times.size(); ++time) {
       Entry* row = &entries_[((time * sources_) + lanes_[first + slot].source) * columns_];
       for (std::size_t column = 0; column < columns_; ++column) {
         const Reading reading = taylor.reading(time, column, slot);
         row[column].values[rung] = reading.value / kScales[rung];
         if (rung > 0) continue;
         row[column].time_error = reading.time_error;
-        row[column].rounding = reading.rounding * (1 + (cancelled_ * course_.times[time] / 8));
+        row[column].rounding = reading.rounding * (1 + (cancelled_ * job_.times[time] / 8));
       }
     }
   }
 
   const Graph& graph_;
-  const RoundResult& last_;
-  Course& course_;
+  const SolvedTruncations& last_;
+  SeriesJob& job_;
   std::size_t sources_;
   std::size_t columns_;
   const Kernels& kernels_;
@@ -194,9 +195,10 @@ class Round {
 
 }  // namespace
 
-RoundResult run_round(const Graph& graph, const Ladder& ladder, const RoundResult& last,
-                      std::size_t held, Course& course) {
-  return {ladder, Round(graph, ladder, last, course).run(held)};
+SolvedTruncations solve_truncations(const Graph& graph, const Ladder& ladder,
+                                    const SolvedTruncations& last, std::size_t held,
+                                    SeriesJob& job) {
+  return {ladder, TruncationSolver(graph, ladder, last, job).run(held)};
 }
 
 }  // namespace koopcore::detail

@@ -1,4 +1,4 @@
-// One round of refinement: every source on every rung of one graph, converged in time.
+// Solves every source on every rung of one graph, converged in time.
 #pragma once
 
 #include <vector>
@@ -20,23 +20,24 @@ struct Entry {
   double rounding;
 };
 
-// What the rounds of one call have in common.
-struct Course {
+// What the solves of one call have in common.
+struct SeriesJob {
   const std::vector<double>& times;
   const Accuracy& accuracy;
   Runtime& runtime;
   double work = 0;
   double bytes_swept = 0;
-  Stepping stepping{0, 0};  // what the last round needed
+  Stepping stepping{0, 0};  // what the last solve needed
 };
 
-struct RoundResult {
+struct SolvedTruncations {
   Ladder ladder{};
   std::vector<Entry> entries;  // [time][source][column]
 };
 
-// Lower rungs that the `last` round solved are not solved again. `held` is the memory in use.
-RoundResult run_round(const Graph& graph, const Ladder& ladder, const RoundResult& last,
-                      std::size_t held, Course& course);
+// Lower rungs that the `last` solve covered are not repeated. `held` is the memory in use.
+SolvedTruncations solve_truncations(const Graph& graph, const Ladder& ladder,
+                                    const SolvedTruncations& last, std::size_t held,
+                                    SeriesJob& job);
 
 }  // namespace koopcore::detail

@@ -47,7 +47,7 @@ struct Moves {
 
   std::vector<Weights> weights;
   std::vector<std::vector<Index>> creators;  // variables whose moves raise this one
-  std::vector<bool> tame;                    // its powers reach finitely many states
+  std::vector<bool> closes;                  // its powers reach finitely many states
   int stride = 1;                            // jumps to make the largest move and undo it
 
   [[nodiscard]] Span<Move> of(Index variable) const {

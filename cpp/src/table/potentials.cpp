@@ -10,7 +10,7 @@ namespace {
 // Keeps the near potential useful where the targets hold variables that never fall.
 constexpr std::int64_t kNearCap = 4 * kJump;
 // A closed system needs weights up to the product of its degrees.
-constexpr std::int64_t kLargestTameWeight = 1 << 20;
+constexpr std::int64_t kLargestClosingWeight = 1 << 20;
 // On a cycle that gains degree, a weight would creep up to that limit one unit at a time.
 constexpr int kMostRaises = 256;
 
@@ -74,18 +74,18 @@ void add_creators(Moves& moves) {
   }
 }
 
-// Tame variables have positive weights under which no move raises the weighted degree.
-void add_tameness(Moves& moves) {
+// Variables that close have positive weights under which no move raises the weighted degree.
+void add_closure(Moves& moves) {
   std::vector<std::int64_t> degree(moves.variables, 1);
   std::vector<int> raises(moves.variables, 0);
   relax_all(moves, 1, [&](const Move& move, const auto& touch) {
     const auto [added, removed] = balance(move, 1, degree);
     for (const Shift shift : move.change) {
       if (shift.amount > 0) continue;
-      const std::int64_t needed = std::min((added + removed - 1) / removed, kLargestTameWeight);
+      const std::int64_t needed = std::min((added + removed - 1) / removed, kLargestClosingWeight);
       if (needed > degree[shift.variable]) {
         degree[shift.variable] =
-            ++raises[shift.variable] > kMostRaises ? kLargestTameWeight : needed;
+            ++raises[shift.variable] > kMostRaises ? kLargestClosingWeight : needed;
         touch(shift.variable);
       }
     }
@@ -94,20 +94,23 @@ void add_tameness(Moves& moves) {
     return !move.change.empty() && balance(move, 1, degree).removed == 0;
   };
   const Span<Move> everywhere = moves.of_order_zero();
-  moves.tame.assign(moves.variables, std::none_of(everywhere.begin(), everywhere.end(), only_adds));
-  std::vector<Index> wild;
+  moves.closes.assign(moves.variables,
+                      std::none_of(everywhere.begin(), everywhere.end(), only_adds));
+  std::vector<Index> unclosed;
   for (Index variable = 0; variable < moves.variables; ++variable) {
     const Span<Move> own = moves.of(variable);
-    if (degree[variable] == kLargestTameWeight || std::any_of(own.begin(), own.end(), only_adds)) {
-      wild.push_back(variable);
+    if (degree[variable] == kLargestClosingWeight ||
+        std::any_of(own.begin(), own.end(), only_adds)) {
+      unclosed.push_back(variable);
     }
   }
-  while (!wild.empty()) {
-    const Index variable = wild.back();
-    wild.pop_back();
-    if (!moves.tame[variable]) continue;
-    moves.tame[variable] = false;
-    wild.insert(wild.end(), moves.creators[variable].begin(), moves.creators[variable].end());
+  while (!unclosed.empty()) {
+    const Index variable = unclosed.back();
+    unclosed.pop_back();
+    if (!moves.closes[variable]) continue;
+    moves.closes[variable] = false;
+    unclosed.insert(unclosed.end(), moves.creators[variable].begin(),
+                    moves.creators[variable].end());
   }
 }
 
@@ -154,7 +157,7 @@ void add_potentials(Moves& moves) {
     moves.stride = std::max(moves.stride, 1 + static_cast<int>((undoable + kJump - 1) / kJump));
   }
   add_creators(moves);
-  add_tameness(moves);
+  add_closure(moves);
 }
 
 }  // namespace koopcore::detail
