@@ -67,8 +67,8 @@ class Discovery {
   Bound bound_;
   std::vector<Workspace> workspaces_;
   StateStore states_;
-  std::pmr::vector<Node> nodes_{large_pages()};
-  std::pmr::vector<Link> links_{large_pages()};
+  PagedVector<Node> nodes_;
+  PagedVector<Link> links_;
   std::vector<std::vector<Open>> open_;  // by depth
   std::vector<Factor> parent_;
   int budget_ = 0;

@@ -10,8 +10,8 @@ constexpr std::size_t kNodeBytes = 32;
 }  // namespace
 
 StateStore::StateStore()
-    : arena_(kInitialStates * (kNodeBytes + 16), large_pages()),
-      hints_(1U << kInitialHintBits, kNone, large_pages()),
+    : arena_(kInitialStates * (kNodeBytes + 16)),
+      hints_(1U << kInitialHintBits, kNone),
       shift_(64 - kInitialHintBits) {
   index_.reserve(kInitialStates);
   keys_.reserve(kInitialStates);

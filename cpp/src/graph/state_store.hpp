@@ -1,7 +1,7 @@
 // The states found so far, numbered in the order of their discovery.
 #pragma once
 
-#include <memory_resource>
+#include <functional>
 #include <unordered_map>
 #include <vector>
 
@@ -53,6 +53,7 @@ class StateStore {
   static constexpr Index kStatesInCache = 20'000;
   static constexpr std::size_t kAhead = 12;
 
+  using NodeAllocator = ArenaAllocator<std::pair<const Key, Index>>;
   struct Hash {
     // The map divides by its size, which is quicker on 32 bits.
     std::size_t operator()(Key key) const noexcept { return key.high >> 32U; }
@@ -61,13 +62,14 @@ class StateStore {
   [[nodiscard]] Index look_up(Key key) const;
   void leave_hint(Index state);
 
-  std::pmr::monotonic_buffer_resource arena_;
-  std::pmr::unordered_map<Key, Index, Hash> index_{&arena_};
+  Arena arena_;
+  std::unordered_map<Key, Index, Hash, std::equal_to<>, NodeAllocator> index_{
+      NodeAllocator(arena_)};
   // A direct-mapped cache of the map: the first state in each slot, and whether there are more.
   // It answers most lookups with no division and no pointer to chase.
-  std::pmr::vector<Index> hints_;
+  PagedVector<Index> hints_;
   unsigned shift_;
-  std::pmr::vector<Key> keys_{large_pages()};
+  PagedVector<Key> keys_;
   std::vector<Factor> factors_;
   std::vector<std::size_t> first_;
 };

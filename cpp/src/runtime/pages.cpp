@@ -1,5 +1,6 @@
 #include "runtime/pages.hpp"
 
+#include <algorithm>
 #include <new>
 
 #ifdef __linux__
@@ -11,41 +12,40 @@ namespace {
 
 constexpr std::size_t kHugePage = std::size_t{2} << 20U;
 
-class LargePages : public std::pmr::memory_resource {
-  static std::align_val_t aligned(std::size_t bytes, std::size_t alignment) {
-    return std::align_val_t{bytes >= kHugePage ? kHugePage : alignment};
-  }
-  static bool plain(std::size_t bytes, std::size_t alignment) {
-    return bytes < kHugePage && alignment <= alignof(std::max_align_t);
-  }
+std::align_val_t aligned(std::size_t bytes, std::size_t alignment) {
+  return std::align_val_t{bytes >= kHugePage ? kHugePage : alignment};
+}
 
-  void* do_allocate(std::size_t bytes, std::size_t alignment) override {
-    if (plain(bytes, alignment)) return ::operator new(bytes);
-    void* memory = ::operator new(bytes, aligned(bytes, alignment));
-#ifdef MADV_HUGEPAGE
-    if (bytes >= kHugePage) madvise(memory, bytes, MADV_HUGEPAGE);
-#endif
-    return memory;
-  }
-
-  void do_deallocate(void* memory, std::size_t bytes, std::size_t alignment) override {
-    if (plain(bytes, alignment)) {
-      ::operator delete(memory);
-    } else {
-      ::operator delete(memory, aligned(bytes, alignment));
-    }
-  }
-
-  [[nodiscard]] bool do_is_equal(const memory_resource& other) const noexcept override {
-    return this == &other;
-  }
-};
+bool plain(std::size_t bytes, std::size_t alignment) {
+  return bytes < kHugePage && alignment <= alignof(std::max_align_t);
+}
 
 }  // namespace
 
-std::pmr::memory_resource* large_pages() {
-  static LargePages resource;
-  return &resource;
+void* allocate_pages(std::size_t bytes, std::size_t alignment) {
+  if (plain(bytes, alignment)) return ::operator new(bytes);
+  void* memory = ::operator new(bytes, aligned(bytes, alignment));
+#ifdef MADV_HUGEPAGE
+  if (bytes >= kHugePage) madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+  return memory;
+}
+
+void free_pages(void* memory, std::size_t bytes, std::size_t alignment) noexcept {
+  if (plain(bytes, alignment)) {
+    ::operator delete(memory);
+  } else {
+    ::operator delete(memory, aligned(bytes, alignment));
+  }
+}
+
+void Arena::add_chunk(std::size_t least_bytes) {
+  const std::size_t bytes = std::max(least_bytes, next_bytes_);
+  std::unique_ptr<void, Free> chunk(allocate_pages(bytes, alignof(std::max_align_t)), Free{bytes});
+  chunks_.push_back(std::move(chunk));
+  free_ = chunks_.back().get();
+  free_bytes_ = bytes;
+  next_bytes_ += next_bytes_ / 2;
 }
 
 }  // namespace koopcore::detail

@@ -25,7 +25,7 @@ namespace koopcore::detail {
 class AlignedArray {
  public:
   explicit AlignedArray(std::size_t size)
-      : values_(static_cast<double*>(large_pages()->allocate(size * sizeof(double), kAlignment)),
+      : values_(static_cast<double*>(allocate_pages(size * sizeof(double), kAlignment)),
                 Free{size}) {}
 
   // One of `parts` equal stretches.
@@ -40,9 +40,7 @@ class AlignedArray {
   static constexpr std::size_t kAlignment = 64;
   struct Free {
     std::size_t size;
-    void operator()(double* values) const {
-      large_pages()->deallocate(values, size * sizeof(double), kAlignment);
-    }
+    void operator()(double* values) const { free_pages(values, size * sizeof(double), kAlignment); }
   };
 
   std::unique_ptr<double, Free> values_;
