@@ -106,7 +106,8 @@ TEST_CASE("the bound never overestimates: a target is found at a budget equal to
     for (int trial = 0; trial < 8; ++trial) {
       const Exponents target = any_reached(random, made);
       Query query = models::element(made.source, support::sparse(target));
-      CHECK_FALSE(never_joined(table.moves(), query.sources[0], query.targets[0]));
+      WorkMeter work;
+      CHECK_FALSE(never_joined(table.moves(), query.sources[0], query.targets[0], work));
       if (trial % 2 == 1) {
         query.targets.push_back({{support::random_monomial(random, made.variables, 2), 1.0}});
       }

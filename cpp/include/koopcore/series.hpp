@@ -14,7 +14,8 @@ namespace koopcore {
 struct Accuracy {
   double rtol = 1e-6;
   double atol = 1e-9;
-  // Give up after about this many multiply-adds. Unlike a time limit, it is reproducible.
+  // Give up after this much work, the search for states included. A unit is about a nanosecond of
+  // one core, but unlike a time limit it does not depend on the clock or the number of threads.
   double max_work = std::numeric_limits<double>::infinity();
 };
 
@@ -31,6 +32,7 @@ struct Statistics {
   double discovery_seconds = 0;  // summed over all graphs, as are the next two
   double sweep_seconds = 0;
   double sweep_bytes = 0;
+  double work = 0;  // of the whole call, in the units of Accuracy::max_work and at most that
 };
 
 struct Estimate {

@@ -47,6 +47,9 @@ class Bound {
     return hops_.empty() ? jumps : std::max(jumps, hops_after(move, state));
   }
 
+  // Whether `after` reads the whole state.
+  [[nodiscard]] bool uses_hops() const { return !hops_.empty(); }
+
  private:
   [[nodiscard]] int hops_after(const Move& move, Span<Factor> state) const;
 

@@ -8,6 +8,15 @@ namespace {
 constexpr std::size_t kStatesPerTask = 512;
 constexpr std::size_t kAhead = 8;
 
+constexpr std::size_t kWorkPerTask = 60;
+constexpr std::size_t kWorkPerOpenState = 3;
+constexpr std::size_t kWorkPerMove = 8;
+constexpr std::size_t kWorkPerFactor = 3;
+constexpr std::size_t kWorkPerJump = 25;
+constexpr double kWorkPerNewState = 150;
+
+std::size_t tasks_for(std::size_t states) { return (states + kStatesPerTask - 1) / kStatesPerTask; }
+
 }  // namespace
 
 Discovery::Discovery(const Moves& moves, const Query& query, Runtime& runtime)
@@ -39,7 +48,7 @@ void Discovery::list_jumps(Open& open, int depth, Workspace& workspace) const {
   const int budget = budget_;
   const Open before = open;
   int resume_at = kNever;
-  workspace.walker.walk(factors, [&](const Move& move, double /*rate*/) {
+  const std::size_t tried = workspace.walker.walk(factors, [&](const Move& move, double /*rate*/) {
     if (move.change.empty()) return;
     const int length = depth + 1 + bound_.after(move, potentials, factors, workspace.walker);
     resume_at = std::min(resume_at, length > budget ? length : kNever);
@@ -48,6 +57,8 @@ void Discovery::list_jumps(Open& open, int depth, Workspace& workspace) const {
     }
   });
   open.resume_at = resume_at;
+  workspace.work +=
+      tried * (kWorkPerMove + (bound_.uses_hops() ? kWorkPerFactor * factors.size() : 0));
 }
 
 void Discovery::record(const std::vector<Jump>& jumps, int depth) {
@@ -68,41 +79,53 @@ void Discovery::record(const std::vector<Jump>& jumps, int depth) {
   }
 }
 
-// Threads only read. New states are added in the order of their parents, whoever found them, so
-// the numbering does not depend on the number of threads.
-void Discovery::expand(Open* begin, Open* end, int depth) {
-  const auto count = static_cast<std::size_t>(end - begin);
-  const std::size_t tasks = (count + kStatesPerTask - 1) / kStatesPerTask;
+// Threads only read. New states are added, and work is charged, task by task in the order of the
+// layer, so neither the numbering nor the place where work runs out depends on the threads.
+void Discovery::expand(int depth, std::size_t first_task, std::size_t tasks) {
+  std::vector<Open>& layer = open_[depth];
+  const auto start = [&](std::size_t task) {
+    return layer.size() * (first_task + task) / tasks_for(layer.size());
+  };
   while (workspaces_.size() < tasks) {
     workspaces_.push_back({Walker(moves_), {}});
     workspaces_.back().jumps.reserve(128);
   }
   runtime_.run(tasks, true, [&](std::size_t task, int /*thread*/) {
     Workspace& own = workspaces_[task];
+    const std::size_t begin = start(task);
+    const std::size_t end = start(task + 1);
     own.jumps.clear();
-    for (Open* open = begin + (count * task / tasks); open != begin + (count * (task + 1) / tasks);
-         ++open) {
-      if (open->resume_at <= budget_) list_jumps(*open, depth, own);
+    own.work = kWorkPerTask + (kWorkPerOpenState * (end - begin));
+    for (std::size_t i = begin; i < end; ++i) {
+      if (layer[i].resume_at <= budget_) list_jumps(layer[i], depth, own);
     }
     states_.find_all(own.jumps);
   });
-  for (std::size_t task = 0; task < tasks; ++task) record(workspaces_[task].jumps, depth);
+  for (std::size_t task = 0; task < tasks; ++task) {
+    const Workspace& own = workspaces_[task];
+    runtime_.work().charge(static_cast<double>(own.work + (kWorkPerJump * own.jumps.size())));
+    const Index known = states_.size();
+    record(own.jumps, depth);
+    runtime_.work().charge(kWorkPerNewState * (states_.size() - known));
+  }
 }
 
 void Discovery::grow(int budget) {
   budget_ = budget;
   next_budget_ = kNever;
-  const std::size_t batch = kStatesPerTask * runtime_.threads();
+  const auto threads = static_cast<std::size_t>(runtime_.threads());
   std::size_t unchecked = 0;
+  runtime_.work().charge(static_cast<double>(open_.size()));
   for (std::size_t depth = 0; depth < open_.size(); ++depth) {
     if (open_[depth].empty()) continue;
     if (depth + 1 == open_.size()) open_.emplace_back().reserve(32);
     std::vector<Open>& layer = open_[depth];
-    for (std::size_t first = 0; first < layer.size(); first += batch) {
-      const std::size_t count = std::min(batch, layer.size() - first);
-      expand(&layer[first], &layer[first] + count, static_cast<int>(depth));
-      unchecked += count;
-      if (unchecked >= batch) {
+    const std::size_t tasks = tasks_for(layer.size());
+    for (std::size_t first = 0; first < tasks; first += threads) {
+      const std::size_t count = std::min(threads, tasks - first);
+      expand(static_cast<int>(depth), first, count);
+      unchecked += tasks == 1 ? layer.size() : count * kStatesPerTask;
+      if (unchecked >= threads * kStatesPerTask) {
         unchecked = 0;
         runtime_.check();
         // The longest array may be about to double, and is held twice while it moves.

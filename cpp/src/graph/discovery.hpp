@@ -25,6 +25,7 @@ class Discovery {
   [[nodiscard]] const Bound& bound() const { return bound_; }
   [[nodiscard]] const StateStore& states() const { return states_; }
   [[nodiscard]] int depth(Index state) const { return nodes_[state].depth; }
+  [[nodiscard]] std::size_t links() const { return links_.size(); }
   [[nodiscard]] std::size_t bytes() const;
 
   // The states that jump to one of `children` on some path within the budget, with repeats.
@@ -55,11 +56,12 @@ class Discovery {
   struct alignas(64) Workspace {
     Walker walker;
     std::vector<Jump> jumps;
+    std::size_t work = 0;
   };
 
   Index add(Key key, Span<Shift> change, int depth);
   void list_jumps(Open& open, int depth, Workspace& workspace) const;
-  void expand(Open* begin, Open* end, int depth);
+  void expand(int depth, std::size_t first_task, std::size_t tasks);
   void record(const std::vector<Jump>& jumps, int depth);
 
   const Moves& moves_;

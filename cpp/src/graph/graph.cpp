@@ -9,6 +9,12 @@ namespace {
 
 constexpr Index kStatesPerTask = 1024;
 
+constexpr double kWorkPerState = 20;
+constexpr double kWorkPerLink = 4;
+constexpr double kWorkPerMove = 5;
+constexpr double kWorkPerEdge = 25;
+constexpr double kWorkPerMoment = 25;
+
 // The exact distance to the nearest target, for the states on a path within the budget.
 std::vector<int> distances(const Discovery& discovery, const Query& query, int budget,
                            std::vector<Index>& live) {
@@ -108,7 +114,8 @@ class LiveFilter {
 
 // The jumps out of one task's states. Also fills in their diagonal.
 SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank,
-                      const LiveFilter& filter, Index begin, Index end, Graph& graph) {
+                      const LiveFilter& filter, Index begin, Index end, Graph& graph,
+                      WorkMeter& work) {
   struct Jump {
     Key key;
     double rate;
@@ -119,11 +126,12 @@ SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank
   Walker walker(discovery.moves());
   std::vector<Jump> jumps;
   jumps.reserve(std::size_t{6} * (end - begin));
+  std::size_t tried = 0;
   for (Index i = begin; i < end; ++i) {
     const Key key = states.key(graph.stored[i]);
     double diagonal = 0;
     double size = 0;
-    walker.walk(states.factors(graph.stored[i]), [&](const Move& move, double rate) {
+    tried += walker.walk(states.factors(graph.stored[i]), [&](const Move& move, double rate) {
       if (move.change.empty()) {
         diagonal += rate;
         size += std::abs(rate);
@@ -134,6 +142,8 @@ SparseRows departures(const Discovery& discovery, const std::vector<Index>& rank
     graph.diagonal[i] = diagonal;
     graph.cancelled[i] = static_cast<float>(std::min(size - std::abs(diagonal), 1e38));
   }
+  work.charge((kWorkPerMove * static_cast<double>(tried)) +
+              (kWorkPerEdge * static_cast<double>(jumps.size())));
   states.find_all(jumps);
   for (Jump& jump : jumps) jump.state = jump.state == kNone ? kNone : rank[jump.state];
 
@@ -163,7 +173,7 @@ void add_arrivals(const Discovery& discovery, const std::vector<Index>& rank, Ru
     runtime.check();
     const Index begin = static_cast<Index>(part) * kStatesPerTask;
     const Index end = std::min(begin + kStatesPerTask, graph.size());
-    parts[part] = departures(discovery, rank, filter, begin, end, graph);
+    parts[part] = departures(discovery, rank, filter, begin, end, graph, runtime.work());
   });
   std::size_t edges = 0;
   std::size_t bytes = discovery.bytes() + graph.bytes() + bytes_of(rank);
@@ -229,6 +239,7 @@ SparseRows moments(const Discovery& discovery, const Starts& starts, const Graph
   rows.weight.reserve(entries);
   for (std::size_t start = 0; start < starts.count; ++start) {
     runtime.check();
+    runtime.work().charge((kWorkPerMoment * graph.size()) + discovery.moves().variables);
     const std::size_t first_component = start * discovery.moves().variables;
     std::vector<Index> weighted;  // variables that count even where a state lacks them
     for (Index variable = 0; variable < discovery.moves().variables; ++variable) {
@@ -285,6 +296,8 @@ std::vector<bool> Graph::columns_reached(std::size_t source) const {
 }
 
 Graph compile(const Discovery& discovery, const Query& query, Runtime& runtime) {
+  runtime.work().charge((kWorkPerState * discovery.states().size()) +
+                        (kWorkPerLink * static_cast<double>(discovery.links())));
   Graph graph;
   const int budget = discovery.exhausted() ? kNever : discovery.budget();
   const std::vector<Index> rank = rank_states(discovery, query, budget, graph);

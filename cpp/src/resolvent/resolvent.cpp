@@ -144,7 +144,7 @@ class Batch {
 
 // `values` are the products of the largest M.
 std::vector<bool> out_of_reach(const Discovery& discovery, const Graph& graph, const Query& query,
-                               const double* values) {
+                               const double* values, WorkMeter& work) {
   const std::size_t columns = query.columns();
   std::vector<bool> result(query.sources.size() * columns, false);
   if (query.targets.empty() ||
@@ -159,7 +159,7 @@ std::vector<bool> out_of_reach(const Discovery& discovery, const Graph& graph, c
       result[(row * columns) + column] =
           reached[column] ||
           (!discovery.exhausted() &&
-           !never_joined(discovery.moves(), query.sources[row], query.targets[column]));
+           !never_joined(discovery.moves(), query.sources[row], query.targets[column], work));
     }
   }
   return result;
@@ -209,8 +209,9 @@ ResolventProducts resolvent_products(const Table& table, const Query& query, dou
         Batch(graph, {first, last}, time, kernels).sweep(runtime, share_states, products.values);
       });
   products.sweep_seconds = runtime.seconds() - start;
-  products.out_of_reach = out_of_reach(discovery, graph, query,
-                                       products.values.data() + ((factors.size() - 1) * entries));
+  products.out_of_reach =
+      out_of_reach(discovery, graph, query,
+                   products.values.data() + ((factors.size() - 1) * entries), runtime.work());
   return products;
 }
 

@@ -50,10 +50,11 @@ OutOfMemory::OutOfMemory(std::size_t needed, std::size_t allowed)
     : LimitError("the job needs over " + megabytes(needed) + ", and its memory limit is " +
                  megabytes(allowed)) {}
 
-Runtime::Runtime(const Controls& controls)
+Runtime::Runtime(const Controls& controls, double max_work)
     : controls_(controls),
       threads_(controls.threads == 1 ? 1 : usable_threads(controls.threads)),
-      simd_(std::max(controls.simd, best_simd())) {}
+      simd_(std::max(controls.simd, best_simd())),
+      work_(max_work) {}
 
 double Runtime::seconds() const {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();

@@ -1,4 +1,4 @@
-// Threads, time, memory and cancellation for one call.
+// Threads, time, work, memory and cancellation for one call.
 #pragma once
 
 #include <atomic>
@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "koopcore/controls.hpp"
+#include "runtime/work.hpp"
 
 namespace koopcore::detail {
 
@@ -42,12 +43,14 @@ struct Share {
 
 class Runtime {
  public:
-  explicit Runtime(const Controls& controls);
+  explicit Runtime(const Controls& controls,
+                   double max_work = std::numeric_limits<double>::infinity());
 
   [[nodiscard]] int threads() const { return threads_; }
   [[nodiscard]] Simd simd() const { return simd_; }
   [[nodiscard]] double seconds() const;
   [[nodiscard]] std::size_t peak_bytes() const { return peak_bytes_; }
+  [[nodiscard]] WorkMeter& work() { return work_; }
 
   // Throws if the job should stop. Any thread may call it; it costs one reading of the clock.
   void check();
@@ -84,6 +87,7 @@ class Runtime {
   const Controls& controls_;
   int threads_;
   Simd simd_;
+  WorkMeter work_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   std::thread::id caller_ = std::this_thread::get_id();
   double last_poll_ = 0;

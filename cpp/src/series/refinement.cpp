@@ -11,8 +11,12 @@ namespace {
 constexpr double kUnknown = std::numeric_limits<double>::infinity();
 constexpr int kBudgetPerGraph = 40;
 constexpr int kIdleSolves = 3;
-constexpr double kWorkBeforeStalling = 2e8;
+constexpr double kEffortBeforeStalling = 2e8;
 constexpr int kLongestSearch = 4000;
+
+constexpr double kWorkToStart = 5000;
+constexpr double kWorkPerTableEntry = 5;
+constexpr double kWorkPerEstimate = 50;
 
 template <class Task>
 Outcome within_limits(Task task) {
@@ -36,9 +40,6 @@ class Refinement {
         query_(query),
         job_(job),
         columns_(query.columns()),
-        transport_(transport(moves, query.sources, job.times.empty() ? 0 : job.times.back(),
-                             tolerance(0.1))),
-        stride_(std::max(stride_towards(moves, query.targets), transport_.bulk - 1)),
         first_states_(first_states) {
     const std::size_t size = job.times.size() * query.sources.size() * columns_;
     job.runtime.require(size * (sizeof(Entry) + (2 * sizeof(double))));
@@ -117,7 +118,7 @@ class Refinement {
     statistics.discovered = discovery.states().size();
     statistics.states = graph.size();
     statistics.edges = graph.edges();
-    job_.work += 20.0 * discovery.states().size();
+    job_.effort += 20.0 * discovery.states().size();
     job_.runtime.check();
     return graph;
   }
@@ -133,7 +134,8 @@ class Refinement {
     for (std::size_t row = 0; row < query_.sources.size(); ++row) {
       for (std::size_t column = 0; column < columns_; ++column) {
         if (exhausted || (try_proof && !query_.targets.empty() &&
-                          never_joined(moves_, query_.sources[row], query_.targets[column]))) {
+                          never_joined(moves_, query_.sources[row], query_.targets[column],
+                                       job_.runtime.work()))) {
           set_zero(row, column);
         }
       }
@@ -141,13 +143,20 @@ class Refinement {
     return all_settled();
   }
 
+  void set_up() {
+    job_.runtime.work().charge(kWorkToStart + (kWorkPerTableEntry * moves_.entries()));
+    transport_ = transport(moves_, query_.sources, job_.times.back(), tolerance(0.1));
+    stride_ = std::max(stride_towards(moves_, query_.targets), transport_.bulk - 1);
+  }
+
   Outcome refine_until_settled() {
     if (all_settled()) return Outcome::converged;
+    set_up();
     Discovery discovery(moves_, query_, job_.runtime);
     double wanted = first_states_;
     int idle = 0;
     SolvedTruncations last;
-    for (bool first = true; job_.work < job_.accuracy.max_work; first = false) {
+    for (bool first = true;; first = false) {
       const Graph graph = enlarge(discovery, wanted);
       wanted = 1.5 * discovery.states().size();
       if (graph.size() == 0) {
@@ -165,6 +174,7 @@ class Refinement {
       if (whole) ladder.emplace().fill(graph.size());
       if (!ladder) continue;
 
+      job_.runtime.work().charge(kWorkPerEstimate * static_cast<double>(best_.values.size()));
       const double start = job_.runtime.seconds();
       last = solve_truncations(graph, *ladder, last, discovery.bytes() + graph.bytes(), job_);
       const std::vector<Entry>& entries = last.entries;
@@ -176,14 +186,13 @@ class Refinement {
       if (all_settled()) return Outcome::converged;
       idle = progress.improved ? 0 : idle + 1;
       if (whole || progress.only_rounding ||
-          (idle >= kIdleSolves && job_.work > kWorkBeforeStalling)) {
+          (idle >= kIdleSolves && job_.effort > kEffortBeforeStalling)) {
         return Outcome::stalled;
       }
       // Aim a little short: the next solve then costs no more than it must.
       const double growth = std::pow(1.0 * ladder->front() / ladder->at(2), progress.rungs / 2);
       wanted = std::clamp(0.9 * growth, 1.3, 4.0) * discovery.states().size();
     }
-    return Outcome::out_of_work;
   }
 
   struct Progress {
@@ -233,7 +242,10 @@ class Refinement {
         const std::size_t column = i % columns_;
         const std::size_t here = place(time, row, column);
         if (settled(here) || !unreached(entries[here])) continue;
-        if (reached.empty()) reached = graph.columns_reached(row);
+        if (reached.empty()) {
+          job_.runtime.work().charge(2.0 * static_cast<double>(graph.size() + graph.edges()));
+          reached = graph.columns_reached(row);
+        }
         if (job_.times[time] == 0) {
           best_.values[here] = best_.errors[here] = 0;
         } else if (reached[column]) {
@@ -271,6 +283,7 @@ class Refinement {
       best_.values[place(time, row, column)] = alone.values[time];
       best_.errors[place(time, row, column)] = alone.errors[time];
     }
+    if (alone.outcome == Outcome::out_of_work) throw OutOfWork();
     return alone.outcome == Outcome::converged;
   }
 
@@ -279,7 +292,7 @@ class Refinement {
   SeriesJob& job_;
   std::size_t columns_;
   Transport transport_;
-  int stride_;
+  int stride_ = 0;
   double first_states_;
   int skipped_budget_ = 0;
   bool has_estimate_ = false;

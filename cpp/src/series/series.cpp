@@ -16,9 +16,11 @@ struct Block {
 };
 
 // Empty if the query does not split.
-std::vector<Block> symmetry_blocks(const Moves& moves, const Query& query) {
+std::vector<Block> symmetry_blocks(const Moves& moves, const Query& query, WorkMeter& work) {
   if (query.targets.empty() || query.sources.size() * query.targets.size() == 1) return {};
   const Symmetry symmetry(moves, query);
+  // Counted even if the table had it already, so that a call does not depend on earlier ones.
+  work.add(moves.lattice().work());
   std::vector<Block> blocks;
   const auto block_of = [&](Index residue) -> Block& {
     if (residue >= blocks.size()) blocks.resize(residue + 1);
@@ -87,15 +89,17 @@ Estimate solve_series(const Table& table, const Query& query, const std::vector<
       !std::is_sorted(times.begin(), times.end())) {
     throw std::invalid_argument("times must be finite, non-negative and ascending");
   }
-  detail::Runtime runtime(controls);
+  detail::Runtime runtime(controls, accuracy.max_work);
   detail::SeriesJob job{times, accuracy, runtime};
-  const std::vector<detail::Block> blocks = detail::symmetry_blocks(table.moves(), query);
+  const std::vector<detail::Block> blocks =
+      detail::symmetry_blocks(table.moves(), query, runtime.work());
   Estimate estimate = blocks.empty()
                           ? detail::refine(table.moves(), query, job, detail::kFirstStates)
                           : detail::refine_blocks(table.moves(), query, blocks, job);
   estimate.statistics.steps = job.stepping.steps;
   estimate.statistics.sweep_bytes = job.bytes_swept;
   estimate.statistics.peak_bytes = runtime.peak_bytes();
+  estimate.statistics.work = runtime.work().spent();
   return estimate;
 }
 

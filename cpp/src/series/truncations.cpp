@@ -13,6 +13,7 @@ constexpr double kWorkForThreads = 2e6;
 constexpr Index kStatesForThreads = 4000;
 constexpr Index kStatesInCache = 4000;
 constexpr double kMaxSteps = 1e15;
+constexpr double kWorkPerReading = 25;
 
 class TruncationSolver {
  public:
@@ -57,13 +58,13 @@ class TruncationSolver {
     // The first batch finds a stepping, and the rest start from it.
     std::vector<Cost> costs(batches);
     const Stepping stepping = run_batch(0, first_guess(), share_states, costs[0]);
-    const double rest = work(stepping, graph_.size()) * static_cast<double>(batches - 1);
+    const double rest = effort(stepping, graph_.size()) * static_cast<double>(batches - 1);
     runtime.run(batches - 1, !share_states && rest > kWorkForThreads,
                 [&](std::size_t batch, int /*thread*/) {
                   run_batch(batch + 1, stepping, share_states, costs[batch + 1]);
                 });
     for (const Cost& cost : costs) {
-      job_.work += cost.work;
+      job_.effort += cost.effort;
       job_.bytes_swept += cost.bytes;
     }
     job_.stepping = stepping;
@@ -72,7 +73,7 @@ class TruncationSolver {
 
  private:
   struct Cost {
-    double work = 0;
+    double effort = 0;
     double bytes = 0;
   };
 
@@ -82,9 +83,20 @@ class TruncationSolver {
     return ladder[0] > kStatesInCache && static_cast<double>(sources_) * all < 3.0 * ladder[0];
   }
 
-  [[nodiscard]] double work(Stepping stepping, Index states) const {
+  [[nodiscard]] double effort(Stepping stepping, Index states) const {
     return static_cast<double>(stepping.steps) * stepping.order *
            (16.0 + states + graph_.arrivals.first[states]);
+  }
+
+  // The sweeps, and reading the columns after each step and for each time.
+  [[nodiscard]] double work(Stepping stepping, Index states) const {
+    const auto steps = static_cast<double>(stepping.steps);
+    const auto times = static_cast<double>(job_.times.size());
+    const auto columns = static_cast<double>(columns_);
+    const double projections = steps + (std::min(steps, times) * stepping.order);
+    return effort(stepping, states) +
+           (projections * (columns + static_cast<double>(graph_.columns.index.size()))) +
+           (kWorkPerReading * times * columns * static_cast<double>(kernels_.lanes));
   }
 
   [[nodiscard]] Stepping first_guess() const {
@@ -150,8 +162,8 @@ class TruncationSolver {
     Taylor taylor(graph_, {&lanes_[first], &lanes_[first] + count}, job_.times, kernels_,
                   job_.runtime);
     for (;;) {
-      cost.work += work(stepping, states);
-      if (job_.work + cost.work > job_.accuracy.max_work) throw OutOfWork();
+      cost.effort += effort(stepping, states);
+      job_.runtime.work().charge(work(stepping, states));
       taylor.integrate(stepping, parallel);
       // A sweep reads each edge, the diagonal and two vectors, and writes two.
       cost.bytes += static_cast<double>(stepping.steps) * stepping.order *

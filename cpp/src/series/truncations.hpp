@@ -9,11 +9,6 @@
 
 namespace koopcore::detail {
 
-class OutOfWork : public LimitError {
- public:
-  OutOfWork() : LimitError("the job ran past its limit on work") {}
-};
-
 struct Entry {
   RungValues values;
   double time_error;  // on the top rung, as is the next
@@ -25,7 +20,9 @@ struct SeriesJob {
   const std::vector<double>& times;
   const Accuracy& accuracy;
   Runtime& runtime;
-  double work = 0;
+  // Multiply-adds, and a little for each state. The rule for stalling reads this and not the work
+  // meter, so that tuning the meter changes no answer.
+  double effort = 0;
   double bytes_swept = 0;
   Stepping stepping{0, 0};  // what the last solve needed
 };

@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::int64_t kLargestEntry = std::int64_t{1} << 30U;
 constexpr std::size_t kLargestWork = 20'000'000;
+constexpr double kWorkPerEntry = 40;
 
 // vector -= times * row. False if an entry grows so large that the next product could overflow.
 bool subtract(Lattice::Vector& vector, std::int64_t times, const Lattice::Vector& row) {
@@ -57,6 +58,7 @@ Lattice::Lattice(Index variables, const std::vector<Move>& moves) : class_of_(va
     }
     known_ = known_ && insert(std::move(vector), work);
   }
+  work_ = kWorkPerEntry * static_cast<double>(work + variables + moves.size());
 }
 
 // Euclid's algorithm on the leading entries.

@@ -16,6 +16,8 @@ class Lattice {
 
   // States with different residues are never joined by a path.
   [[nodiscard]] Vector residue(const Monomial& state) const;
+  // What it took to build, in the units of WorkMeter.
+  [[nodiscard]] double work() const { return work_; }
 
  private:
   Index root(Index variable);
@@ -25,6 +27,7 @@ class Lattice {
   std::vector<Index> class_of_;
   std::map<Index, Vector> echelon_;  // by leading class
   bool known_ = true;                // false if elimination grew too large to finish
+  double work_ = 0;
 };
 
 }  // namespace koopcore::detail

@@ -54,6 +54,10 @@ struct Moves {
     return {all.data() + first[variable], all.data() + first[variable + 1]};
   }
   [[nodiscard]] Span<Move> of_order_zero() const { return of(variables); }
+  // The variables, moves and shifts that one pass over the table reads.
+  [[nodiscard]] double entries() const {
+    return static_cast<double>(variables + all.size() + shifts.size());
+  }
   [[nodiscard]] const Lattice& lattice() const;
 
  private:
@@ -66,12 +70,14 @@ class Walker {
  public:
   explicit Walker(const Moves& moves) : moves_(moves), exponents_(moves.variables, 0) {}
 
-  // Calls visit(move, rate) for each move that applies to the state.
+  // Calls visit(move, rate) for each move that applies to the state. Returns how many were tried.
   template <class Visit>
-  void walk(Span<Factor> state, Visit&& visit) {
+  std::size_t walk(Span<Factor> state, Visit&& visit) {
+    std::size_t tried = moves_.of_order_zero().size();
     for (const Factor factor : state) exponents_[factor.variable()] = factor.exponent();
     for (const Factor factor : state) {
       const int exponent = factor.exponent();
+      tried += moves_.of(factor.variable()).size();
       for (const Move& move : moves_.of(factor.variable())) {
         if (exponent < move.order) continue;
         double count = falling(exponent, move.order);
@@ -83,6 +89,7 @@ class Walker {
     }
     for (const Move& move : moves_.of_order_zero()) visit(move, move.coefficient);
     for (const Factor factor : state) exponents_[factor.variable()] = 0;
+    return tried;
   }
 
   // In the state being walked.

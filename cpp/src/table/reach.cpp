@@ -9,6 +9,7 @@ namespace {
 
 // A ladder spans two strides, so it sees a detour that is only this much longer than one.
 constexpr int kShortDetour = 2;
+constexpr double kWorkPerEntry = 10;
 
 std::vector<Index> number_residues(const Lattice& lattice, const std::vector<Polynomial>& all,
                                    std::map<Lattice::Vector, Index>& numbers) {
@@ -40,7 +41,8 @@ class Obstacles {
     }
   }
 
-  [[nodiscard]] bool block(const Monomial& source, const Monomial& target) const {
+  [[nodiscard]] bool block(const Monomial& source, const Monomial& target, WorkMeter& work) const {
+    work.charge(kWorkPerEntry * moves_.entries());
     if (moves_.lattice().residue(source) != moves_.lattice().residue(target)) return true;
     std::map<Index, std::int64_t> change;
     for (const auto& [variable, exponent] : source) change[variable] -= exponent;
@@ -58,6 +60,7 @@ class Obstacles {
     const std::vector<Move> usable = usable_moves(source, change);
     if (usable.size() == moves_.all.size()) return false;
     const Lattice lattice(moves_.variables, usable);
+    work.charge(lattice.work());
     return lattice.residue(source) != lattice.residue(target);
   }
 
@@ -150,11 +153,13 @@ Symmetry::Symmetry(const Moves& moves, const Query& query) {
   columns = number_residues(moves.lattice(), query.targets, numbers);
 }
 
-bool never_joined(const Moves& moves, const Polynomial& source, const Polynomial& target) {
+bool never_joined(const Moves& moves, const Polynomial& source, const Polynomial& target,
+                  WorkMeter& work) {
+  work.charge(kWorkPerEntry * moves.entries());
   const Obstacles obstacles(moves);
   for (const auto& from : source) {
     for (const auto& to : target) {
-      if (!obstacles.block(from.first, to.first)) return false;
+      if (!obstacles.block(from.first, to.first, work)) return false;
     }
   }
   return true;

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "runtime/work.hpp"
 #include "table/lattice.hpp"
 #include "table/moves.hpp"
 
@@ -31,6 +32,7 @@ struct Symmetry {
 };
 
 // False means unknown. It costs a pass over the table.
-bool never_joined(const Moves& moves, const Polynomial& source, const Polynomial& target);
+bool never_joined(const Moves& moves, const Polynomial& source, const Polynomial& target,
+                  WorkMeter& work);
 
 }  // namespace koopcore::detail
