@@ -9,9 +9,8 @@ import koopcore
 
 # Each may import only from those before it.
 LAYERS = """
-    _core _errors _filenames _arrays _display _equations _exponential _memory _progress _plots
-    _basis _text _model _problem _spectral _methods _files _table _sde _result _matrix
-    _solve _spectrum _simulate _sweep models _data __init__ _paper _cli __main__
+    _core _runtime _numerics _language _model _problem _solvers _planning _files _api
+    models _data _compat __init__ _paper _cli __main__
 """
 
 

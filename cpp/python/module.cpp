@@ -146,7 +146,7 @@ py::tuple average(const Program& step, std::uint32_t noises, const Program& obse
 
 void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
   const auto raise = [](const char* name, const char* message) {
-    py::set_error(py::module_::import("koopcore._errors").attr(name), message);
+    py::set_error(py::module_::import("koopcore._runtime.errors").attr(name), message);
   };
   try {
     if (thrown) std::rethrow_exception(thrown);

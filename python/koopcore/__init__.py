@@ -5,42 +5,51 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._errors import ConvergenceError, KoopcoreError, KoopcoreWarning, LimitError, ModelError
+from . import _compat
+from ._runtime.errors import (
+    ConvergenceError,
+    KoopcoreError,
+    KoopcoreWarning,
+    LimitError,
+    ModelError,
+)
 
 if TYPE_CHECKING:
     from . import models
-    from ._basis import Hermite, Legendre
+    from ._api.matrix import KoopmanMatrix
+    from ._api.result import Result
+    from ._api.sde import SDE
+    from ._api.simulate import Paths, simulate
+    from ._api.solve import element, expectation, matrix
+    from ._api.spectrum import Spectrum, spectrum
+    from ._api.sweep import sweep
     from ._data.edmd import edmd
-    from ._matrix import KoopmanMatrix
-    from ._methods.montecarlo import MonteCarlo
-    from ._methods.resolvent import Resolvent
-    from ._methods.spectral import Spectral
-    from ._result import Result
-    from ._sde import SDE
-    from ._simulate import Paths, simulate
-    from ._solve import element, expectation, matrix
-    from ._spectrum import Spectrum, spectrum
-    from ._sweep import sweep
+    from ._problem.basis import Hermite, Legendre
+    from ._solvers.montecarlo import MonteCarlo
+    from ._solvers.resolvent import Resolvent
+    from ._solvers.spectral import Spectral
+
+_compat.install()
 
 # sympy takes long to import, so each name is loaded when it is first used.
 _HOMES = {
-    "SDE": "_sde",
-    "Hermite": "_basis",
-    "Legendre": "_basis",
-    "Spectral": "_methods.spectral",
-    "Spectrum": "_spectrum",
-    "spectrum": "_spectrum",
-    "MonteCarlo": "_methods.montecarlo",
-    "Paths": "_simulate",
-    "simulate": "_simulate",
-    "sweep": "_sweep",
-    "KoopmanMatrix": "_matrix",
-    "Resolvent": "_methods.resolvent",
-    "Result": "_result",
+    "SDE": "_api.sde",
+    "Hermite": "_problem.basis",
+    "Legendre": "_problem.basis",
+    "Spectral": "_solvers.spectral",
+    "Spectrum": "_api.spectrum",
+    "spectrum": "_api.spectrum",
+    "MonteCarlo": "_solvers.montecarlo",
+    "Paths": "_api.simulate",
+    "simulate": "_api.simulate",
+    "sweep": "_api.sweep",
+    "KoopmanMatrix": "_api.matrix",
+    "Resolvent": "_solvers.resolvent",
+    "Result": "_api.result",
     "edmd": "_data.edmd",
-    "element": "_solve",
-    "expectation": "_solve",
-    "matrix": "_solve",
+    "element": "_api.solve",
+    "expectation": "_api.solve",
+    "matrix": "_api.solve",
 }
 
 __all__ = [

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from ._api.sde import SDE
 from ._problem.arguments import whole
-from ._sde import SDE
 
 __all__ = [
     "cir",

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import scipy.sparse
 import sympy as sp
-from koopcore._errors import LimitError, ModelError
-from koopcore._model.coefficients import coefficients, free_parameters
+from koopcore._language import format_model, parse_model
 from koopcore._model.construct import build_equations, exact, to_expression, with_values
-from koopcore._text import format_model, parse_model
+from koopcore._model.generator import build_generator, free_parameters
+from koopcore._runtime.errors import LimitError, ModelError
 
 x, y, a, b, t = sp.symbols("x y a b t")
 TENTH = sp.Rational(1, 10)
@@ -162,7 +162,7 @@ def test_values_that_are_not_real_numbers(value):
 
 def test_with_values():
     equations = parse_model("dx = b dt + c dW; b = 2a; a = 1", extra_names=["c"])
-    updated = coefficients(with_values(equations, {a: 0.1, "c": "3 b"}))
+    updated = build_generator(with_values(equations, {a: 0.1, "c": "3 b"}))
     assert (updated.drift, updated.diffusion) == ((2 * TENTH,), ({0: 6 * TENTH},))
     assert equations.definitions[a] == 1
     assert free_parameters(with_values(equations, {"a": a, "c": y})) == ["a", "y"]
@@ -189,4 +189,4 @@ def test_limits_hold_for_objects_and_params():
     with pytest.raises(LimitError, match="parameter b"):
         with_values(parse_model("dx = b dt; b = a^a; a = 2"), {"a": 9**9})
     with pytest.raises(LimitError, match="drift of x"):
-        coefficients(with_values(parse_model("dx = (x + 1)^a dt; a = 2"), {"a": 1e9}))
+        build_generator(with_values(parse_model("dx = (x + 1)^a dt; a = 2"), {"a": 1e9}))

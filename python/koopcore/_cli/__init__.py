@@ -7,34 +7,37 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import ConvergenceError, KoopcoreError, KoopcoreWarning, LimitError
+from .._runtime.errors import ConvergenceError, KoopcoreError, KoopcoreWarning, LimitError
 from .parser import parse
 
 _EXIT_CODES = {ConvergenceError: 3, LimitError: 4}
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _FLAGS = {
-    "expectation(..., method=MonteCarlo())": "expect --method montecarlo",
-    "method=MonteCarlo(...)": "--method montecarlo",
-    "method='auto'": "--method auto",
-    "time_limit or rtol": "--time-limit or --rtol",
-    "memory_limit or rtol": "--memory-limit or --rtol",
+    "rtol": "--rtol",
+    "atol": "--atol",
+    "time_limit": "--time-limit",
+    "memory_limit": "--memory-limit",
+    "auto": "--method auto",
+    "montecarlo": "expect --method montecarlo",
 }
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else arguments)
     try:
-        from . import commands  # slow to import, and --help does not need it
+        # Slow to import, and --help does not need them.
+        from .._api.messages import spelled
+        from . import commands
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelled(_FLAGS):
             warnings.simplefilter("default", KoopcoreWarning)
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             output = getattr(commands, options.command)(options)
         if output:
             print(_printable(output), flush=True)
     except KoopcoreError as error:
-        _say(f"error: {_with_flags(str(error))}")
+        _say(f"error: {error}")
         return _EXIT_CODES.get(type(error), _BAD_INPUT)
     except BrokenPipeError:
         # Python flushes again at exit, and would complain about the same pipe.
@@ -50,12 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     print(f"koopcore: {message}", file=sys.stderr)
-
-
-def _with_flags(message: str) -> str:
-    for in_python, flag in _FLAGS.items():
-        message = message.replace(in_python, flag)
-    return message
 
 
 def _printable(text: str) -> str:

@@ -12,11 +12,11 @@ import sympy as sp
 
 import koopcore as kc
 
-from .. import _plots
-from .._errors import LimitError, ModelError
+from .._api import plots as _plots
+from .._api.sde import model_of
 from .._files import export
 from .._problem.arguments import MAX_TIMES, points
-from .._sde import model_of
+from .._runtime.errors import LimitError, ModelError
 from . import values
 
 _PASSED_ON = ("t0", "method", "rtol", "atol", "threads", "time_limit", "memory_limit")
@@ -29,13 +29,13 @@ def _load(options: Namespace) -> kc.SDE:
     return kc.SDE.load(options.model, values.assignments(options.set, "--set"))
 
 
-def _given(options: Namespace, *names: str) -> dict[str, Any]:
+def _stated(options: Namespace, *names: str) -> dict[str, Any]:
     """Only those that were given, so that the defaults have one home."""
     return {name: it for name in names if (it := getattr(options, name, None)) is not None}
 
 
 def _keywords(options: Namespace) -> dict[str, Any]:
-    keywords, sampling = _given(options, *_PASSED_ON), _given(options, *_SAMPLING)
+    keywords, sampling = _stated(options, *_PASSED_ON), _stated(options, *_SAMPLING)
     if keywords.get("method") == "montecarlo":
         keywords["method"] = kc.MonteCarlo(**sampling)
     elif sampling:
@@ -147,7 +147,7 @@ def simulate(options: Namespace) -> str:
     times: Any = values.times(options.T)
     if options.every is not None:
         times = _records(times, values.number(options.every.strip(), "--every"))
-    keywords = _given(options, *_SAMPLING, "t0", "threads")
+    keywords = _stated(options, *_SAMPLING, "t0", "threads")
     paths = kc.simulate(_load(options), values.point(options.x0, "--x0"), times, **keywords)
     header, rows = ["path", "t", *paths.variables], export.path_rows(paths.t, paths.x)
     if options.output is None:

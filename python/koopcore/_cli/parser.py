@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._solvers.registry import method_names
+
 _NEGATIVE = re.compile(r"-(?!-|[hTko]$|[Tk][\d.]).+")
 
 
@@ -62,13 +64,11 @@ def _add_accuracy(parser: argparse.ArgumentParser, threads: bool = True) -> None
     _add_json(parser)
 
 
-def _add_solving(parser: argparse.ArgumentParser, times: str, *more_methods: str) -> None:
+def _add_solving(parser: argparse.ArgumentParser, times: str, sampled: bool = False) -> None:
     parser.add_argument("-T", required=True, help=times)
     parser.add_argument("--t0", type=float, help="the time at the start (default 0)")
-    parser.add_argument(
-        "--method", choices=("auto", "spectral", "resolvent", *more_methods), help="default auto"
-    )
-    if more_methods:
+    parser.add_argument("--method", choices=method_names(), help="default auto")
+    if sampled:
         _add_sampling(parser.add_argument_group("with --method montecarlo"), "100,000")
     _add_accuracy(parser)
 
@@ -143,7 +143,7 @@ def _build() -> argparse.ArgumentParser:
     element.add_argument("source", help="the monomial that evolves, such as x^2 or 2,0")
     element.add_argument("target", help="the monomial whose coefficient is wanted, such as 1")
     _add_origin(element)
-    _add_solving(element, "the time that passes", "montecarlo")
+    _add_solving(element, "the time that passes", sampled=True)
 
     matrix = _command(commands, "matrix", "the Koopman matrix", "model.sde -T 0.1 --degree 2")
     _add_model(matrix)
@@ -160,7 +160,7 @@ def _build() -> argparse.ArgumentParser:
         "--x0", action="append", metavar="POINT", help="the start; repeat it for several"
     )
     _add_solving(
-        expect, "a time, a list such as 1,2,5, or inf for the stationary value", "montecarlo"
+        expect, "a time, a list such as 1,2,5, or inf for the stationary value", sampled=True
     )
 
     spectrum = _command(

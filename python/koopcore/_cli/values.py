@@ -6,8 +6,8 @@ import math
 import re
 from typing import Any
 
-from .._errors import ModelError
 from .._model.values import to_expression
+from .._runtime.errors import ModelError
 
 _EXPONENTS = re.compile(r"[(\[]\s*\d+\s*(,\s*\d+\s*)*,?\s*[)\]]|\d+(\s*,\s*\d+)+|\d+,")
 

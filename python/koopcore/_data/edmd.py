@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._basis import Basis
-from .._errors import LimitError, ModelError, warn
-from .._matrix import KoopmanMatrix
-from .._memory import default_memory_limit
+from .._api.matrix import KoopmanMatrix
+from .._language.tokens import shorten
+from .._numerics.arrays import Floats
 from .._problem import arguments
+from .._problem.basis import Basis
 from .._problem.dictionary import Dictionary
 from .._problem.monomials import Naming
-from .._text.tokens import shorten
+from .._runtime.errors import LimitError, ModelError, warn
+from .._runtime.memory import default_memory_limit
 from . import snapshots
 from .names import default_names, given_names, names_from
 from .prior import blend, choose_weights

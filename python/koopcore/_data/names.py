@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy as sp
 
-from .._errors import ModelError
-from .._text.tokens import is_name, normal_name, shorten
+from .._language.tokens import is_name, normal_name, shorten
+from .._runtime.errors import ModelError
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
 

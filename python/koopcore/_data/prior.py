@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats
+from .._numerics.arrays import Floats
 from .regression import Factors, Lifted
 from .scatter import left_out, scatter
 

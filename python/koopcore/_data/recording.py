@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats
-from .._errors import ModelError, warn
 from .._files import cells, sheet
+from .._language import read_text
+from .._language.tokens import shorten
 from .._model.values import blaming
-from .._text import read_text
-from .._text.tokens import shorten
+from .._numerics.arrays import Floats
+from .._runtime.errors import ModelError, warn
 from .names import heading_name, names_from
 
 MAX_FILE_SIZE = 200_000_000

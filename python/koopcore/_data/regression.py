@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import EPSILON, Floats
-from .._errors import ModelError
+from .._numerics.arrays import EPSILON, Floats
 from .._problem.dictionary import Dictionary
+from .._runtime.errors import ModelError
 from .snapshots import Snapshots
 
 _CHUNK_ENTRIES = 2**17

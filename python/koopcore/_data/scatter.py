@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import EPSILON, Floats
+from .._numerics.arrays import EPSILON, Floats
 from .regression import Factors, Lifted
 from .snapshots import Snapshots
 

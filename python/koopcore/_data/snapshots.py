@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, real_array
-from .._errors import ModelError
+from .._api.simulate import Paths
+from .._numerics.arrays import Floats, real_array
 from .._problem.arguments import whole
-from .._simulate import Paths
+from .._runtime.errors import ModelError
 
 _SCANNED_AT_ONCE = 2**16
 

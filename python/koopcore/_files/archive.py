@@ -9,12 +9,12 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats
-from .._basis import Hermite, Legendre
-from .._errors import ModelError
-from .._filenames import FilePath, cause, file_name
+from .._numerics.arrays import Floats
+from .._problem.basis import Hermite, Legendre
 from .._problem.dictionary import Dictionary
 from .._problem.monomials import Naming
+from .._runtime.errors import ModelError
+from .._runtime.filenames import FilePath, cause, file_name
 from .atomic import replacing
 
 FORMAT = 1

@@ -9,8 +9,8 @@ import uuid
 from collections.abc import Iterator
 from typing import IO, Any
 
-from .._errors import ModelError
-from .._filenames import FilePath, cause, file_name
+from .._runtime.errors import ModelError
+from .._runtime.filenames import FilePath, cause, file_name
 
 
 @contextlib.contextmanager

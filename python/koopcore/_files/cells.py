@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import ModelError
-from .._text.tokens import shorten
+from .._language.tokens import shorten
+from .._numerics.arrays import Floats
+from .._runtime.errors import ModelError
 
 _PLAIN = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eEdD][-+]?\d+)?")

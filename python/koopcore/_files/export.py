@@ -6,9 +6,9 @@ import csv
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
-from .._arrays import Floats
-from .._errors import KoopcoreError
-from .._filenames import FilePath
+from .._numerics.arrays import Floats
+from .._runtime.errors import KoopcoreError
+from .._runtime.filenames import FilePath
 from .atomic import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from .._errors import ModelError
+from .._runtime.errors import ModelError
 from .cells import looks_numeric
 
 # A comma comes after the others because it may also be in the numbers.

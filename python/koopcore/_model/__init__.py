@@ -1,1 +1,1 @@
-"""From equations as they were written to the coefficients that the methods use."""
+"""From equations as they were written to the generator and the domain that solvers use."""

@@ -11,9 +11,9 @@ from typing import Any
 import sympy as sp
 
 from .. import _core
-from .._errors import LimitError, ModelError
-from .._text.printing import format_expression
-from .._text.tokens import shorten
+from .._language.printing import format_expression
+from .._language.tokens import shorten
+from .._runtime.errors import LimitError, ModelError
 from .lift import Lifting
 from .polynomial import Monomial, Polynomial, collect, divides, inverse, multiply, shift, times
 from .primitives import DIGITS, to_fraction
@@ -48,6 +48,7 @@ class Centred:
 
     def __init__(self, lifting: Lifting, point: Sequence[float] | None, t0: float) -> None:
         self.lifting = lifting
+        self.t0 = t0
         self.origin: list[Any] = [0] * lifting.own if point is None else [*map(_decimal, point)]
         self._values: dict[sp.Symbol, sp.Expr] = {}
         if lifting.atoms:

@@ -8,15 +8,15 @@ from typing import Any
 
 import sympy as sp
 
-from .._equations import TIME, Equations, SparseRow
-from .._errors import ModelError
-from .._text.algebra import Algebra
-from .._text.definitions import Definitions, checked_definitions
-from .._text.model import is_stratonovich
-from .._text.names import suggest
-from .._text.printing import format_expression
-from .._text.tokens import is_name, normal_name, shorten
-from .coefficients import Pairs, check_noise, free_parameters
+from .._language.algebra import Algebra
+from .._language.definitions import Definitions, checked_definitions
+from .._language.equations import TIME, Equations, SparseRow
+from .._language.model import is_stratonovich
+from .._language.names import suggest
+from .._language.printing import format_expression
+from .._language.tokens import is_name, normal_name, shorten
+from .._runtime.errors import ModelError
+from .generator import Pairs, check_noise, free_parameters
 from .matrices import Entries, as_list, as_matrix
 from .values import convert, exact, to_expression
 

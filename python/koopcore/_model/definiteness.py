@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from .._errors import ModelError
-from .._text.printing import format_expression
-from .._text.tokens import shorten
+from .._language.printing import format_expression
+from .._language.tokens import shorten
+from .._runtime.errors import ModelError
 
 Symmetric = Mapping[tuple[int, int], sp.Expr]
 

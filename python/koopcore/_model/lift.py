@@ -8,7 +8,7 @@ from functools import reduce
 
 import sympy as sp
 
-from .coefficients import Coefficients
+from .generator import Generator
 from .polynomial import Monomial, Polynomial, add, multiply, power, scale
 from .primitives import Ring
 
@@ -26,8 +26,9 @@ class Lifting:
     """
 
     def __init__(
-        self, model: Coefficients, observables: Sequence[sp.Expr] = (), exact: bool = False
+        self, model: Generator, observables: Sequence[sp.Expr] = (), exact: bool = False
     ) -> None:
+        self.variables = model.variables
         self.own = len(model.variables)
         self.ring = Ring(model.variables, exact)
         #: For each added variable, the primitive and the power of it that it stands for.
@@ -105,20 +106,20 @@ class Lifting:
 
         first_order = [multiply(self._ring_drift[i], it) for i, it in slope.items()]
         second_order = []
-        spread: dict[int, list[Polynomial]] = {}
+        products: dict[int, list[Polynomial]] = {}
         for i, partial in slope.items():
             curvature = self.ring.gradient(partial)
             for j, entry in self._ring_covariance[i].items():
-                spread.setdefault(j, []).append(multiply(entry, partial))
+                products.setdefault(j, []).append(multiply(entry, partial))
                 second_order.append(multiply(entry, curvature.get(j, {})))
                 if factored:
-                    second_order.append(multiply(spread[j][-1], slope.get(j, {})))
+                    second_order.append(multiply(products[j][-1], slope.get(j, {})))
         drift = add([*first_order, scale(add(second_order), Fraction(1, 2))])
         self.drift.append(multiply(factor, self._lower(drift)))
 
         for i in slope:
             self._lifted.setdefault(i, {})[variable] = (factor, slope)
-        with_own = {j: add(terms) for j, terms in spread.items()}
+        with_own = {j: add(terms) for j, terms in products.items()}
         partners: dict[int, tuple[Polynomial, Gradient]] = {}
         for j, entry in with_own.items():
             self.covariance[j, variable] = multiply(factor, self._lower(entry))

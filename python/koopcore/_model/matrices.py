@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._errors import ModelError
+from .._runtime.errors import ModelError
 
 
 class Entries(NamedTuple):

@@ -9,39 +9,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-
-def _erf(values: Any) -> Any:
-    from scipy.special import erf
-
-    return erf(values)
-
+from .._language.functions import FUNCTIONS, RECIPROCALS
 
 _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Add: lambda *terms: reduce(np.add, terms),
     sp.Mul: lambda *factors: reduce(np.multiply, factors),
     sp.Pow: np.power,
-    sp.exp: np.exp,
-    sp.log: np.log,
-    sp.sin: np.sin,
-    sp.cos: np.cos,
-    sp.tan: np.tan,
-    sp.cot: lambda u: 1 / np.tan(u),
-    sp.sec: lambda u: 1 / np.cos(u),
-    sp.csc: lambda u: 1 / np.sin(u),
-    sp.sinh: np.sinh,
-    sp.cosh: np.cosh,
-    sp.tanh: np.tanh,
-    sp.coth: lambda u: 1 / np.tanh(u),
-    sp.sech: lambda u: 1 / np.cosh(u),
-    sp.asin: np.arcsin,
-    sp.acos: np.arccos,
-    sp.atan: np.arctan,
-    sp.erf: _erf,
-    sp.Abs: np.abs,
-    sp.sign: np.sign,
-    sp.Heaviside: np.heaviside,
-    sp.Min: lambda *values: reduce(np.minimum, values),
-    sp.Max: lambda *values: reduce(np.maximum, values),
+    **{kind: function.on_arrays for kind, function in FUNCTIONS.items()},
 }
 
 Function = Callable[[Mapping[sp.Symbol, Any]], Any]
@@ -54,6 +28,8 @@ def to_function(expr: sp.Expr) -> Function:
     if expr.is_number:
         constant = np.float64(expr)
         return lambda values: constant
+    if expr.func in RECIPROCALS:
+        return to_function(1 / RECIPROCALS[expr.func](*expr.args))
     operation = _OPERATIONS[expr.func]
     if expr.is_Pow and expr.exp.is_Integer and 2 <= expr.exp <= 8:
         # NumPy's general power is many times slower than a few products.

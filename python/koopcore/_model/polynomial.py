@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import LimitError
-from .._text.limits import MAX_TERMS
+from .._language.limits import MAX_TERMS
+from .._numerics.arrays import Floats
+from .._runtime.errors import LimitError
 
 #: (variable, exponent) pairs in ascending order of the variable. Lifting also uses negative and
 #: fractional exponents.

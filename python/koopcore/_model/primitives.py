@@ -6,7 +6,7 @@ Exponents may be negative or fractional, so that x * x^(-1/2) cancels as it shou
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -14,32 +14,30 @@ from typing import Any
 
 import sympy as sp
 
-from .._equations import TIME
-from .._errors import ModelError
-from .._text.printing import format_expression
-from .._text.tokens import shorten
+from .._language.equations import TIME
+from .._language.functions import FUNCTIONS, RECIPROCALS
+from .._language.printing import format_expression
+from .._language.tokens import shorten
+from .._runtime.errors import ModelError
 from .polynomial import Polynomial, add, multiply, power, times
 
 DIGITS = 40
 # Differentiating can add primitives to a ring that several threads share.
 _NUMBERING = threading.Lock()
 
-_RECIPROCALS = {sp.sec: sp.cos, sp.csc: sp.sin, sp.sech: sp.cosh}
-_DERIVATIVES: dict[Any, Callable[[sp.Expr], sp.Expr]] = {
-    sp.sin: sp.cos,
-    sp.cos: lambda u: -sp.sin(u),
-    sp.tan: lambda u: 1 + sp.tan(u) ** 2,
-    sp.cot: lambda u: -1 - sp.cot(u) ** 2,
-    sp.sinh: sp.cosh,
-    sp.cosh: sp.sinh,
-    sp.tanh: lambda u: 1 - sp.tanh(u) ** 2,
-    sp.coth: lambda u: 1 - sp.coth(u) ** 2,
-    sp.log: lambda u: 1 / u,
-    sp.atan: lambda u: 1 / (1 + u**2),
-    sp.asin: lambda u: 1 / sp.sqrt(1 - u**2),
-    sp.acos: lambda u: -1 / sp.sqrt(1 - u**2),
-    sp.erf: lambda u: 2 / sp.sqrt(sp.pi) * sp.exp(-(u**2)),
-}
+_DERIVATIVES = {kind: own.derivative for kind, own in FUNCTIONS.items() if own.derivative}
+
+
+class NotSmooth(ModelError):
+    def __init__(self, expr: sp.Expr) -> None:
+        super().__init__(
+            f"{shorten(format_expression(expr))} is not smooth, so it cannot be made polynomial. "
+            "Use a smooth stand-in, such as sqrt(x^2 + 0.01) for abs(x) or tanh(10 x) for sign(x)"
+        )
+        self.expr = expr
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModelError, self.args
 
 
 def to_fraction(number: sp.Expr) -> Fraction:
@@ -88,11 +86,11 @@ class Ring:
             return self._power(*expr.args)
         if expr.func is sp.exp:
             return self._exponential(expr.args[0])
-        if expr.func in _RECIPROCALS:
-            return self._power(_RECIPROCALS[expr.func](*expr.args), sp.S.NegativeOne)
+        if expr.func in RECIPROCALS:
+            return self._power(RECIPROCALS[expr.func](*expr.args), sp.S.NegativeOne)
         if expr.func in _DERIVATIVES:
             return self._primitive("function", expr.args[0], 1, expr.func)
-        raise _not_smooth(expr)
+        raise NotSmooth(expr)
 
     def gradient(self, polynomial: Polynomial) -> dict[int, Polynomial]:
         """The non-zero partial derivatives, by coordinate."""
@@ -149,7 +147,7 @@ class Ring:
             if coefficient == 1 and (exponent.is_Integer or [n for _, n in monomial] == [1]):
                 return {tuple((number, n * raised) for number, n in monomial): 1}
         if not exponent.is_Integer and _has_square_factor(base):
-            raise _not_smooth(base**exponent)
+            raise NotSmooth(base**exponent)
         return self._primitive("base", base, raised)
 
 
@@ -158,11 +156,3 @@ def _has_square_factor(base: sp.Expr) -> bool:
     if base.is_polynomial() and len(base.free_symbols) <= 4 and sp.total_degree(base) <= 20:
         return any(count > 1 for _, count in sp.sqf_list(base)[1])
     return any(it.is_Pow and it.exp.is_even and it.exp > 0 for it in sp.Mul.make_args(base))
-
-
-def _not_smooth(expr: sp.Expr) -> ModelError:
-    return ModelError(
-        f"{shorten(format_expression(expr))} is not smooth, so it cannot be made polynomial. "
-        "Use a smooth stand-in, such as sqrt(x^2 + 0.01) for abs(x) or tanh(10 x) for sign(x), "
-        "or ask for an expectation with method=MonteCarlo(...)"
-    )

@@ -9,9 +9,10 @@ from functools import reduce
 import sympy as sp
 
 from .. import _core
-from .._equations import TIME
+from .._language.equations import TIME
+from .._language.functions import FUNCTIONS, RECIPROCALS
 from .centred import to_float
-from .compiled import Compiled
+from .model import Model
 
 # In the order of the core's enum.
 _OPERATIONS = (
@@ -19,7 +20,6 @@ _OPERATIONS = (
     *("root", "power", "pivot", "quotient", "exp", "log", "sin", "cos", "tan", "sinh", "cosh"),
     *("tanh", "asin", "acos", "atan", "erf", "abs", "sign", "min", "max"),
 )
-_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh"}
 _ROUNDING = 1e-12
 
 #: A register (int) or a known number (float).
@@ -31,7 +31,7 @@ Product = tuple[float, list[int]]
 class _Builder:
     """Each value is computed once, into a register of its own; `finish` then reuses registers."""
 
-    def __init__(self, model: Compiled, t0: float, inputs: int) -> None:
+    def __init__(self, model: Model, t0: float, inputs: int) -> None:
         self._inputs = inputs
         self._values: dict[sp.Expr, Value] = {it: i for i, it in enumerate(model.variables)}
         self._steps: dict[tuple[str, tuple[int, ...], float], int] = {}
@@ -88,11 +88,11 @@ class _Builder:
             return self.total([self.product(term) for term in sp.Add.make_args(expr)])
         if expr.is_Pow:
             return self._power(self.value(expr.base), expr.exp)
-        name, arguments = type(expr).__name__.lower(), [self.value(it) for it in expr.args]
-        if name == "heaviside":
+        if expr.func in RECIPROCALS:
+            return self.emit("reciprocal", self.value(RECIPROCALS[expr.func](*expr.args)))
+        name, arguments = FUNCTIONS[expr.func].name, [self.value(part) for part in expr.args]
+        if name == "step":
             return self.total([(0.5, []), (0.5, [self.emit("sign", arguments[0])])])
-        if name in _RECIPROCALS:
-            return self.emit("reciprocal", self.emit(_RECIPROCALS[name], *arguments))
         if name in ("min", "max"):
             return reduce(lambda a, b: self.emit(name, a, b), arguments)
         return self.emit(name, *arguments)
@@ -155,37 +155,37 @@ class _Builder:
         return _core.Program(count, steps, [place[it] for it in outputs])
 
 
-def euler_step(model: Compiled, t0: float) -> tuple[_core.Program, int]:
+def euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
     """The program for a dt + B dW, and the number of independent noises that it reads."""
     return model.memo(_euler_step, t0 if t0 and model.memo(_steps_use_time) else 0.0)
 
 
-def _steps_use_time(model: Compiled) -> bool:
+def _steps_use_time(model: Model) -> bool:
     """Time can cancel in the covariance and still be in the noise, as in a rotation."""
-    rows = model.coefficients.diffusion or ()
+    rows = model.generator.diffusion or ()
     return model.uses_time or any(it.has(TIME) for row in rows for it in row.values())
 
 
-def _euler_step(model: Compiled, t0: float) -> tuple[_core.Program, int]:
-    coefficients, size = model.coefficients, model.size
-    diffusion = coefficients.diffusion
-    noises = size if diffusion is None else coefficients.noise_count
+def _euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
+    generator, size = model.generator, model.size
+    diffusion = generator.diffusion
+    noises = size if diffusion is None else generator.noise_count
     builder = _Builder(model, t0, size + 2 + noises)
-    matrix = coefficients.covariance
+    matrix = generator.covariance
     if diffusion is not None:
-        matrix = coefficients.correlation | {(k, k): sp.S.One for k in range(noises)}
+        matrix = generator.correlation | {(k, k): sp.S.One for k in range(noises)}
     rows = builder.factor({pair: builder.value(it) for pair, it in matrix.items()}, noises)
     increments = [
         builder.total([builder.product(it, size + 2 + k) for k, it in row.items()]) for row in rows
     ]
     results = []
-    for i, drift in enumerate(coefficients.drift):
+    for i, drift in enumerate(generator.drift):
         weights = {i: sp.S.One} if diffusion is None else diffusion[i]
         terms = [builder.product(it, increments[k]) for k, it in weights.items()]
         results.append(builder.total([builder.product(drift, size + 1), *terms]))
     return builder.finish(results), noises
 
 
-def readout(model: Compiled, observables: tuple[sp.Expr, ...], t0: float) -> _core.Program:
+def readout(model: Model, observables: tuple[sp.Expr, ...], t0: float) -> _core.Program:
     builder = _Builder(model, t0, model.size + 1)
     return builder.finish([builder.value(it) for it in observables])

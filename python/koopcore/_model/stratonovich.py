@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from .._equations import SparseRow
-from .._errors import ModelError
-from .._text.algebra import Algebra
+from .._language.algebra import Algebra
+from .._language.equations import SparseRow
+from .._language.functions import DISCONTINUOUS, FUNCTIONS
+from .._runtime.errors import ModelError
 
 
 def correction(
@@ -60,13 +61,15 @@ def _partial(expr: sp.Expr, place: int) -> sp.Expr:
     if expr.func in (sp.Min, sp.Max):
         lead = argument - expr.func(*others, evaluate=False)
         return sp.Heaviside(lead if expr.func is sp.Max else -lead, evaluate=False)
-    if expr.func in (sp.sign, sp.Heaviside):
+    if expr.func in DISCONTINUOUS:
         raise ModelError(
             "Stratonovich noise cannot have a jump (sign or step) in its coefficient; "
             "smooth it with tanh, or write the equation in Ito's form"
         )
+    if expr.func in (sp.sinh, sp.cosh):  # built by Algebra, which keeps sympy from running away
+        return Algebra().call("cosh" if expr.func is sp.sinh else "sinh", [argument])
     if expr.func is sp.tanh:
         return 1 - expr**2
-    if expr.func in (sp.sinh, sp.cosh):
-        return Algebra().call("cosh" if expr.func is sp.sinh else "sinh", [argument])
-    return expr.fdiff()
+    derivative = FUNCTIONS[expr.func].derivative
+    assert derivative is not None
+    return derivative(argument)

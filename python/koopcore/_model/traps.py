@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._equations import TIME
-from .compiled import Compiled
+from .._language.equations import TIME
+from .model import Model
 from .numeric import evaluate
 from .roots import real_roots
 
 
-def traps(model: Compiled) -> list[list[float]]:
+def traps(model: Model) -> list[list[float]]:
     """For each variable, where both its drift and its variance vanish, whatever the others are."""
     generator = np.random.default_rng(0)
     others = {it: generator.uniform(0.1, 0.9, 8) for it in (*model.variables, TIME)}
     found = []
     for i, symbol in enumerate(model.variables):
-        drift = model.coefficients.drift[i]
-        variance = model.coefficients.covariance.get((i, i), sp.S.Zero)
+        drift = model.generator.drift[i]
+        variance = model.generator.covariance.get((i, i), sp.S.Zero)
         places = {0.0, *real_roots(variance if variance != 0 else drift, symbol)}
         found.append(
             [

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._equations import TIME
-from .._errors import KoopcoreError, ModelError
-from .._text import parse_expression
-from .._text.algebra import Algebra
-from .._text.names import Scope, explain_unknown
-from .._text.numerals import from_decimal, from_float
-from .._text.tokens import normal_name, shorten
+from .._language import parse_expression
+from .._language.algebra import Algebra
+from .._language.equations import TIME
+from .._language.names import Scope, explain_unknown
+from .._language.numerals import from_decimal, from_float
+from .._language.tokens import normal_name, shorten
+from .._runtime.errors import KoopcoreError, ModelError
 
 
 @contextmanager

@@ -10,9 +10,9 @@ import numpy as np
 
 import koopcore as kc
 
-from .._arrays import Floats
-from .._errors import collected_warnings
-from .._progress import Progress
+from .._numerics.arrays import Floats
+from .._runtime.errors import collected_warnings
+from .._runtime.progress import Progress
 
 DT = 1e-3
 SAMPLES = 1000

@@ -9,7 +9,7 @@ import numpy as np
 
 import koopcore as kc
 
-from .._plots import new_figure
+from .._api.plots import new_figure
 from .experiments import PAIRS_PER_PATH, PATH_COUNTS, Comparison
 
 

@@ -14,12 +14,12 @@ import sympy as sp
 
 import koopcore as kc
 
-from .._display import html_table, with_error
-from .._errors import ModelError
-from .._filenames import cause
+from .._api.display import html_table, with_error
+from .._api.plots import pyplot, sequences
 from .._files.atomic import replacing
-from .._plots import pyplot, sequences
-from .._progress import Progress
+from .._runtime.errors import ModelError
+from .._runtime.filenames import cause
+from .._runtime.progress import Progress
 from . import experiments, figures
 from .experiments import PAIRS_PER_PATH, PATH_COUNTS, Comparison
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, real_array
-from .._errors import LimitError, ModelError
-from .._model.compiled import Point
-from .._text.names import suggest
-from .._text.tokens import normal_name, shorten
+from .._language.names import suggest
+from .._language.tokens import normal_name, shorten
+from .._model.model import Point
+from .._numerics.arrays import Floats, real_array
+from .._runtime.errors import LimitError, ModelError
 
 #: The place of each variable, by name and in order.
 Index = Mapping[str, int]

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._arrays import Floats
-from .._basis import Basis, BasisLaw
-from .._errors import ModelError
-from .._model.compiled import Compiled, Point
+from .._model.model import Model, Point
 from .._model.polynomial import Monomial, monomial_values
-from .laws import Laws
+from .._numerics.arrays import Floats
+from .._runtime.errors import ModelError
+from .basis import Basis, BasisLaw
 from .monomials import Naming
-from .questions import Averages, Elements, Question
+from .problem import Problem
+from .readouts import Laws, TaylorCoefficients
 
 
 class MissingEntry(ModelError, KeyError):
@@ -112,9 +112,14 @@ class Dictionary:
         centres, widths = self.basis._frame(size)
         return centres + widths * float(self.basis._recurrence(1)) ** 0.5 * linear
 
-    def question(self, model: Compiled, t0: float) -> Question:
+    def problem(self, model: Model, t0: float) -> Problem:
         if self.basis is None:
-            return Elements(model, self.monomials, self.monomials, self.origin, t0)
+            return Problem(
+                model,
+                TaylorCoefficients(self.origin or (0.0,) * model.size, self.monomials),
+                t0,
+                monomials=self.monomials,
+            )
         centres, widths = self.basis._frame(model.size)
         scaled = [
             (x - sp.Rational(repr(float(centre)))) / sp.Rational(repr(float(width)))
@@ -127,4 +132,4 @@ class Dictionary:
             BasisLaw(self.basis, *it) for it in zip(centres, widths, self._degrees, strict=True)
         ]
         choices = [[dict(it).get(i, 0) for i in range(model.size)] for it in self.monomials]
-        return Averages(model, rows, Laws(laws, choices), t0)
+        return Problem(model, Laws(laws, choices), t0, rows)

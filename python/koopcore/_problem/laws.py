@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import ModelError
+from .._numerics.arrays import Floats
+from .._runtime.errors import ModelError
 from .arguments import number
 
 # Past this many standard deviations a normal tail underflows.
@@ -179,57 +178,3 @@ def to_law(value: Any, name: str) -> Law:
             f"x0: {name} takes a frozen univariate distribution, such as scipy.stats.norm(0, 1)"
         )
     return Fixed(number(value, f"x0[{name!r}], beside a distribution,"))
-
-
-class Laws:
-    """Columns that each average over independent laws, with one weight function of each."""
-
-    def __init__(self, laws: Sequence[Law], choices: Sequence[Sequence[int]] | None = None) -> None:
-        self.laws = tuple(laws)
-        #: [column][variable]
-        self.choices = np.zeros((1, len(laws)), int) if choices is None else np.array(choices)
-        self.centre = tuple(law.centre for law in laws)
-        #: Whether the columns are coefficients in a basis, and not one plain average.
-        self.projects = choices is not None
-
-    def __len__(self) -> int:
-        return len(self.choices)
-
-    @property
-    def is_discrete(self) -> bool:
-        return all(
-            isinstance(it, Distribution) and it.is_discrete for it in self.laws if it.is_random
-        )
-
-    def sample(self, count: int, seed: tuple[int, int]) -> Floats:
-        """[point][variable]"""
-        generator = np.random.default_rng(seed)
-        points = np.tile(self.centre, (count, 1))
-        for column, law in zip(points.T, self.laws, strict=True):
-            if isinstance(law, Distribution):
-                column[:] = law.sample(count, generator)
-        return points
-
-    def moments(self, orders: int) -> Floats:
-        """[column][variable][order]: every column, and then every column with its error put in."""
-        pairs = [law.moments(orders) for law in self.laws]
-        return np.concatenate(
-            [
-                np.stack([pair[k][self.choices[:, i]] for i, pair in enumerate(pairs)], axis=1)
-                for k in range(2)
-            ]
-        )
-
-    def rule(self, count: int) -> tuple[Floats, Floats]:
-        """Points [point][variable] and weights [column][point] of a tensor-product rule."""
-        points = np.array([self.centre])
-        weights = np.ones((len(self), 1))
-        for i, law in enumerate(self.laws):
-            if law.is_random:
-                nodes, own = law.rule(count)
-                points = np.repeat(points, len(nodes), axis=0)
-                points[:, i] = np.tile(nodes, weights.shape[1])
-                weights = (weights[:, :, None] * own[self.choices[:, i], None]).reshape(
-                    len(self), -1
-                )
-        return points, weights

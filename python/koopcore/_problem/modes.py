@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._numerics.arrays import Floats
+from .._runtime.failures import Failure
 
 #: From points [point][variable] to a complex value at each.
 Eigenfunction = Callable[[Floats], Any]
-
-
-class NoSpectrum(Exception):
-    """The message says why."""
 
 
 @dataclass
@@ -26,7 +23,7 @@ class Modes:
     method: str
     #: [variable][low, high]: where the process spends its time.
     region: Floats
-    failure: str = ""
+    failure: Failure | None = None
     #: Which variables were taken as angles, in words.
     angles: tuple[str, ...] = ()
 

@@ -13,10 +13,10 @@ import numpy as np
 import sympy as sp
 
 from .. import _core
-from .._errors import LimitError, ModelError
+from .._language.tokens import shorten
 from .._model.polynomial import Monomial
 from .._model.values import to_expression
-from .._text.tokens import shorten
+from .._runtime.errors import LimitError, ModelError
 from .arguments import whole
 
 MAX_DICTIONARY = 20_000

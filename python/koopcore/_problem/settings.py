@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats
-from .._errors import LimitError, ModelError
-from .._memory import default_memory_limit
-from .._progress import Progress
+from .._numerics.arrays import Floats
+from .._runtime.errors import LimitError, ModelError
+from .._runtime.failures import Code, Failure, Refusal
+from .._runtime.memory import default_memory_limit
+from .._runtime.progress import Progress
 from .arguments import number, whole
 
 _LARGEST_SIZE = 2**62
@@ -33,19 +35,21 @@ class Settings:
             raise ModelError("rtol and atol cannot both be 0")
         self.threads = 0 if threads is None else whole(threads, "threads", 1, 4096)
         self.time_limit = number(time_limit, "time_limit", 0.0, infinite=True)
-        self._given_memory = memory_limit
+        self._stated_memory = memory_limit
         if memory_limit is None:
             self.memory_limit = default_memory_limit()
         else:
-            given = number(memory_limit, "memory_limit (in bytes)", 1e6, infinite=True)
-            self.memory_limit = int(min(given, _LARGEST_SIZE))
+            stated = number(memory_limit, "memory_limit (in bytes)", 1e6, infinite=True)
+            self.memory_limit = int(min(stated, _LARGEST_SIZE))
+        #: The multiply-adds that the present step of the plan may spend.
+        self.budget = math.inf
         self._start = time.monotonic()
         self.progress = Progress(self.time_limit)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy in another process has its own clock and its own share of memory."""
         threads = self.threads or None
-        return Settings, (self.rtol, self.atol, threads, self.time_limit, self._given_memory)
+        return Settings, (self.rtol, self.atol, threads, self.time_limit, self._stated_memory)
 
     def __enter__(self) -> Settings:
         return self
@@ -55,17 +59,35 @@ class Settings:
         if isinstance(error, MemoryError):
             raise LimitError("the job needs more memory than the system will give") from None
 
-    def tightened(self, factor: float) -> Settings:
-        """With the same clock, and tolerances smaller by `factor`."""
+    def _changed(self, **changes: Any) -> Settings:
         other = Settings.__new__(Settings)
-        vars(other).update(vars(self), rtol=self.rtol / factor, atol=self.atol / factor)
+        vars(other).update(vars(self), **changes)
         return other
 
-    def afresh(self, seconds: float) -> Settings:
-        """With a new clock."""
-        other = self.tightened(1)
-        other.time_limit, other._start = seconds, time.monotonic()
-        return other
+    def tightened(self, factor: float) -> Settings:
+        return self._changed(rtol=self.rtol / factor, atol=self.atol / factor)
+
+    def with_budget(self, budget: float) -> Settings:
+        return self._changed(budget=budget)
+
+    def with_new_clock(self) -> Settings:
+        return self._changed(_start=time.monotonic())
+
+    def failure(self, code: Code, task: str) -> Failure:
+        """With the limits that `task` may have run into."""
+        return Failure(code, task=task, **self._limit_for(code))
+
+    def _limit_for(self, code: Code) -> dict[str, float]:
+        if code is Code.OUT_OF_TIME:
+            return {"seconds": self.time_limit}
+        return {"megabytes": self.memory_limit / 1e6} if code is Code.OUT_OF_MEMORY else {}
+
+    def check(self, task: str, memory: float = 0) -> None:
+        """Shows progress, and refuses if the time is up or `memory` bytes are too many."""
+        self.progress.tick()
+        if memory > self.memory_limit or self.seconds_left() < 0:
+            code = Code.OUT_OF_MEMORY if memory > self.memory_limit else Code.OUT_OF_TIME
+            raise Refusal(code, task=task, **self._limit_for(code))
 
     def seconds_left(self) -> float:
         return self.time_limit - (time.monotonic() - self._start)

@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._arrays import Floats
-from .._equations import TIME
-from .._errors import ModelError
-from .._model.compiled import Compiled
+from .._language.equations import TIME
+from .._model.model import Model
 from .._model.numeric import evaluate
 from .._model.traps import traps
+from .._numerics.arrays import Floats
+from .._runtime.errors import ModelError
 from . import arguments
-from .laws import Laws, is_distribution, to_law
+from .laws import is_distribution, to_law
+from .readouts import Laws, Points, Readout
 
 # Unremarkable numbers, positive where the model allows it.
 _CANDIDATES = (0.4375, 1.4375, 14.375, -0.4375, 0.046875)
 _MOST_TRIES = 125
 
 
-def read(model: Compiled, x0: Any) -> tuple[Floats | Laws, tuple[int, ...]]:
+def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
     """The starts, and the axes that they add to the result."""
     if model.size == 1 and is_distribution(x0):
         x0 = {model.variables[0].name: x0}
@@ -32,32 +33,30 @@ def read(model: Compiled, x0: Any) -> tuple[Floats | Laws, tuple[int, ...]]:
         entries = arguments.by_variable(model.index, x0, "x0", None)
         return Laws([to_law(it, name) for it, name in zip(entries, model.index, strict=True)]), ()
     points = arguments.points(model.index, x0, "x0")
-    return np.atleast_2d(points), points.shape[:-1]
+    return Points(np.atleast_2d(points)), points.shape[:-1]
 
 
-def any_start(model: Compiled, observables: Sequence[sp.Expr] = ()) -> Floats:
+def any_start(model: Model, observables: Sequence[sp.Expr] = ()) -> Floats:
     """A regular point, for a steady state that does not depend on where it is reached from."""
-    coefficients = model.coefficients
-    variances = [it for (i, j), it in coefficients.covariance.items() if i == j]
+    generator = model.generator
+    variances = [it for (i, j), it in generator.covariance.items() if i == j]
     for point in itertools.islice(itertools.product(_CANDIDATES, repeat=model.size), _MOST_TRIES):
         values = {TIME: 1.0, **dict(zip(model.variables, np.array(point), strict=True))}
-        defined = all(
-            np.isfinite(evaluate(it, values)) for it in (*coefficients.drift, *observables)
-        )
+        defined = all(np.isfinite(evaluate(it, values)) for it in (*generator.drift, *observables))
         if defined and all(0 <= evaluate(it, values) < math.inf for it in variances):
             _refuse_two_sides(model, values)
             return np.array(point)
     raise ModelError("found no point where the model is defined; pass x0")
 
 
-def _refuse_two_sides(model: Compiled, point: dict[sp.Symbol, Any]) -> None:
+def _refuse_two_sides(model: Model, point: dict[sp.Symbol, Any]) -> None:
     """A variable that never crosses a trap and is confined on both sides has two steady states."""
-    if not model.lifting.atoms and all(
-        len(term) <= 1 and sum(n for _, n in term) <= 1 for it in model.lifting.drift for term in it
+    if all(
+        drift.is_polynomial() and sp.total_degree(drift) <= 1 for drift in model.generator.drift
     ):
         return
     for symbol, drift, places in zip(
-        model.variables, model.coefficients.drift, model.memo(traps), strict=True
+        model.variables, model.generator.drift, model.memo(traps), strict=True
     ):
         for place in places:
             side = math.copysign(abs(place) or 1, place - point[symbol])

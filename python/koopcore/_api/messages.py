@@ -1,0 +1,128 @@
+"""The words for each failure, with its remedy spelled for Python or for the command line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from .._language.printing import format_expression
+from .._language.tokens import shorten
+from .._model.features import Feature
+from .._runtime.failures import Code, Failure
+
+_IN_PYTHON = {
+    "rtol": "rtol",
+    "atol": "atol",
+    "time_limit": "time_limit",
+    "memory_limit": "memory_limit",
+    "auto": "method='auto'",
+    "montecarlo": "expectation(..., method=MonteCarlo())",
+}
+_spelling: ContextVar[Mapping[str, str]] = ContextVar("spelling", default=_IN_PYTHON)
+
+_FEATURES = {
+    Feature.NOISE: "noise",
+    Feature.JUMPS: "jumps",
+    Feature.KILLING: "a discount",
+    Feature.WALLS: "reflecting walls",
+    Feature.COUNTS: "counts",
+    Feature.KINKS: "{kink}, which is not smooth",
+    Feature.EXITS: "an exit",
+    Feature.RUNNING_COST: "a running cost",
+    Feature.FINITE_TIME: "a finite T",
+    Feature.STEADY_STATE: "an infinite T",
+    Feature.SPECTRUM: "a spectrum",
+    Feature.RANDOM_START: "a distribution as the start",
+    Feature.PROJECTION: "a basis",
+    Feature.DERIVATIVES: "a target other than 1",
+}
+
+_TEMPLATES = {
+    Code.UNSUPPORTED: "{solver} does not take {feature}; try {auto}",
+    Code.TOO_MANY_VARIABLES: "{solver} takes up to {most} variables, not {size}",
+    Code.NO_SOLVER: "no method that works to a tolerance takes {size} variable(s) with {features}. "
+    "Use a smooth stand-in for a kink, such as tanh(10 x) for sign(x), or try {montecarlo}",
+    Code.CANNOT_EXPAND: "{error}",
+    Code.OUT_OF_TIME: "{task} needs more than {seconds:g} s; raise {time_limit} or {rtol}",
+    Code.OUT_OF_MEMORY: "{task} needs more than {megabytes:,.0f} MB; "
+    "raise {memory_limit} or {rtol}",
+    Code.OUT_OF_WORK: "{task} does not converge to this tolerance at this T",
+    Code.OVERFLOW: "the value overflows a double; try a shorter T",
+    Code.ROUNDING: "rounding alone is larger than the tolerance; raise {rtol} or {atol}",
+    Code.SINGULAR_MATRIX: "a matrix is singular to working precision, as it is when the rates of "
+    "the model are too far apart",
+    Code.SUPERLINEAR_GROWTH: "the drift or the noise of {names} grows faster than linearly, so "
+    "paths may explode or moments may not exist",
+    Code.REACHES_SINGULARITY: "paths can reach {name} = {place:g}, where the observable is "
+    "singular",
+    Code.NOISE_AT_POLE: "the noise does not vanish at {name} = {place:g}, a pole of the observable",
+    Code.OUTGROWS_TAIL: "the observable grows faster in {name} than its tail falls",
+    Code.NOISE_NEAR_SINGULARITY: "the noise is too strong near a singularity",
+    Code.MOMENTS_MAY_BE_FALSE: "the moment equations close, but their solution may be false: "
+    "{cause}",
+    Code.ANSWER_MAY_BE_FALSE: "the answer may be false: {cause}",
+    Code.MAY_HAVE_NO_STEADY_STATE: "there may be no steady state: {cause}. For a state that "
+    "lasts, try a long finite T",
+    Code.MOMENTS_GROW: "there is no steady state: the moments grow without bound",
+    Code.MOMENTS_NEVER_SETTLE: "there is no steady state: the moments never settle",
+    Code.RATES_TOO_FAR_APART: "the rates of decay are too far apart to tell whether the slowest "
+    "is zero; try a long finite T",
+    Code.MOMENTS_DO_NOT_CLOSE: "a steady state or a spectrum needs moment equations that close, "
+    "or a model with noise in at most 3 variables; try a long finite T",
+    Code.SPECTRUM_NEEDS_NOISE: "without noise, the spectrum depends on the space of functions",
+    Code.SERIES_STALLED: "the monomial series does not converge to this tolerance at this T",
+    Code.BEYOND_SERIES: "{reach}For a longer one in this many variables, raise {rtol}, chain short "
+    "steps with matrix() and predict(), or use {montecarlo}",
+    Code.QUADRATURE_STALLED: "the average over the starting distribution does not converge; "
+    "raise {rtol}, or use {montecarlo}",
+    Code.RESOLVENT_POLE: "the resolvent has a pole: 1 - (T/M) L_ss is not positive for a state on "
+    "some path. Use a shorter T, or {auto}",
+    Code.RESOLVENT_OUT_OF_REACH: "the target is too many jumps away for this m_max; raise it, "
+    "or use {auto}",
+    Code.RESOLVENT_DIVERGES: "the resolvent sequence diverges. Use a shorter T, or {auto}",
+    Code.BLOW_UP: "the solution blows up or turns singular near T = {time:.4g}",
+    Code.SENSITIVE_PATH: "the path is too sensitive to follow this far; raise {rtol} or shorten T",
+    Code.PATHS_DIVERGED: "{count:,} of {paths:,} paths diverged; use a smaller dt, unless the "
+    "model itself explodes",
+    Code.PATHS_UNDEFINED: "on some paths the observable is undefined, or they diverge with steps "
+    "twice as long; use a smaller dt",
+    Code.ROOTS_CLIPPED: "{count:,} of {paths:,} paths took the root of a negative number, which "
+    "was set to zero. If a smaller dt does not cure it, the model itself goes negative there",
+    Code.FEW_PATHS_DOMINATE: "very few paths make up the variance, so the stated error may be too "
+    "small; use more paths, unless the variance is infinite",
+    Code.ALL_PATHS_ALIKE: "every path gave the same value, so the stated error may leave out a "
+    "rare event or a jump between two steps; compare with more paths and another dt",
+    Code.SPECTRAL: "the spectral method {text}",
+}
+
+
+@contextmanager
+def spelled(spelling: Mapping[str, str]) -> Iterator[None]:
+    """Remedies use these words for the keywords of a call."""
+    token = _spelling.set(_IN_PYTHON | dict(spelling))
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
+
+
+def describe(failure: Failure) -> str:
+    data = dict(failure.data)
+    kink = "" if data.get("kink") is None else shorten(format_expression(data["kink"]))
+    if "cause" in data:
+        data["cause"] = describe(data["cause"])
+    if "feature" in data:
+        data["feature"] = _FEATURES[data["feature"]].format(kink=kink)
+    if "features" in data:
+        listed = (words for feature, words in _FEATURES.items() if feature in data["features"])
+        data["features"] = "; ".join(listed).format(kink=kink)
+    if "longest" in data:
+        known = "The longest T that meets the tolerance is about {:.2g}. "
+        data["reach"] = known.format(data["longest"]) if data["longest"] else ""
+    return _TEMPLATES[failure.code].format(**data, **_spelling.get())
+
+
+def describe_all(failures: Sequence[Failure], *more: str) -> str:
+    first, *rest = [*map(describe, failures), *filter(None, more)]
+    return ". ".join([first, *(text[0].upper() + text[1:] for text in rest)])

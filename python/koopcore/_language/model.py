@@ -1,0 +1,216 @@
+"""Read a model text into equations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import sympy as sp
+
+from .._runtime.errors import KoopcoreError, ModelError
+from .algebra import Algebra
+from .definitions import Definitions, checked_definitions, varying_symbols
+from .equations import Equations, SparseRow
+from .expressions import DT, Form, Parser
+from .names import Scope, noise_order, suggest
+from .statements import EQUATION_KINDS, Kind, Statement, read_statements
+from .tokens import Source, Token, normal_name
+
+_CALCULI = {"ito": False, "itô": False, "itō": False, "stratonovich": True}
+
+
+def parse_model(text: str, extra_names: Iterable[str] = ()) -> Equations:
+    """Read a model. `extra_names` are parameters that the text may use without defining them."""
+    return _Reader(Source(text), {normal_name(str(name)) for name in extra_names}).equations()
+
+
+def is_stratonovich(calculus: object) -> bool:
+    if not isinstance(calculus, str) or calculus.lower() not in _CALCULI:
+        raise ModelError(f"calculus must be ito or stratonovich, not {calculus!r}")
+    return _CALCULI[calculus.lower()]
+
+
+class _Reader:
+    def __init__(self, source: Source, extra_names: set[str]) -> None:
+        self._source = source
+        self._algebra = Algebra()
+        self._statements = read_statements(source, extra_names)
+        self._variables: dict[str, Statement] = {}
+        self._parameters: dict[str, Statement] = {}
+        aliases = self._declare()
+        declared = (*self._variables, *self._parameters, *sorted(extra_names - {"dt"}))
+        self._symbols = {name: sp.Symbol(name) for name in declared}
+        self._scope = Scope(self._symbols, self._variables, aliases)
+
+    def equations(self) -> Equations:
+        forms = [self._form(name, statement) for name, statement in self._variables.items()]
+        definitions = self._definitions()
+        if not forms:
+            raise ModelError("the model has no equation; write one such as 'dx = -x dt + 0.5 dW'")
+        variables = tuple(self._symbols[name] for name in self._variables)
+        noises = self._noises(forms)
+        return Equations(
+            variables=variables,
+            drift=tuple(form.coefficients.get(DT, sp.S.Zero) for form in forms),
+            diffusion=tuple(self._row(form, noises) for form in forms),
+            noises=tuple(noises),
+            correlation=self._correlation(noises),
+            stratonovich=self._stratonovich(forms, definitions, variables),
+            definitions=definitions,
+        )
+
+    def _parser(self, statement: Statement) -> Parser:
+        return Parser(self._source, statement.right, self._scope, self._algebra)
+
+    def _of_kind(self, *kinds: Kind) -> list[Statement]:
+        return [statement for statement in self._statements if statement.kind in kinds]
+
+    def _error(self, statement: Statement, cause: str) -> KoopcoreError:
+        return self._source.error(statement.subject[0], cause)
+
+    def _twice(self, what: str, first: Statement, second: Statement) -> KoopcoreError:
+        line = self._source.line_of(first.subject[0])
+        return self._error(second, f"{what} is given twice, here and on line {line}")
+
+    def _declare(self) -> dict[str, str]:
+        """Collect the variables and parameters, and return the variables' other spellings."""
+        aliases = {}
+        for statement in self._of_kind(*EQUATION_KINDS):
+            name = statement.name.removesuffix("_t") or statement.name
+            if name == "t":
+                raise self._error(
+                    statement, "t is time and dt its differential; dt cannot be given a value"
+                )
+            if name in self._variables:
+                raise self._twice(f"the equation for {name}", self._variables[name], statement)
+            self._variables[name] = statement
+            if name != statement.name:
+                aliases[statement.name] = name
+        for statement in self._of_kind(Kind.DEFINITION):
+            name = statement.name
+            if name in self._variables or name in aliases:
+                raise self._error(
+                    statement,
+                    f"{name} is a variable, so it cannot also be defined; "
+                    "a starting point is passed as x0",
+                )
+            if name in self._parameters:
+                raise self._twice(name, self._parameters[name], statement)
+            equation = self._variables.get(aliases.get(name[1:], name[1:]))
+            if equation and equation.subject[0].text == name and equation.kind is not Kind.RATE:
+                raise self._twice(name, equation, statement)
+            self._parameters[name] = statement
+        return aliases
+
+    def _form(self, name: str, statement: Statement) -> Form:
+        parser = self._parser(statement)
+        if statement.kind is Kind.RATE:
+            rate = parser.expression(f"a rate; write d{name} = (...) dt + (...) dW")
+            return Form({DT: rate}, {})
+        form = parser.form()
+        if statement.kind is Kind.RELATIVE:
+            for differential, coefficient in form.coefficients.items():
+                form.coefficients[differential] = parser.located(
+                    statement.subject[0], self._algebra.multiply, [self._symbols[name], coefficient]
+                )
+        return form
+
+    def _definitions(self) -> Definitions:
+        def blame(symbol: sp.Symbol, cause: str, kind: type[KoopcoreError]) -> KoopcoreError:
+            return self._source.error(self._parameters[symbol.name].subject[0], cause, kind)
+
+        definitions = {
+            self._symbols[name]: self._parser(statement).expression(
+                f"the definition of {name}; an equation starts with d{name} ="
+            )
+            for name, statement in self._parameters.items()
+        }
+        return checked_definitions(definitions, blame)
+
+    def _noises(self, forms: list[Form]) -> dict[str, int]:
+        """Number the noises. Spellings that may or may not be one noise are refused."""
+        spellings: dict[str, str] = {}
+        for form in forms:
+            for (name, _), token in form.tokens.items():
+                if name == "dt":
+                    continue
+                suffix = re.sub(r"_t$|^t$|(?<=[0-9])t$", "", name[2:]).replace("_", "")
+                other = spellings.setdefault(name[1].upper() + suffix, name)
+                if other != name:
+                    raise self._source.error(
+                        token,
+                        f"{name} and {other} look like one noise; spell them alike to share it, "
+                        "or number them dW1 and dW2",
+                    )
+        ordered = sorted(spellings.values(), key=noise_order)
+        return {name: index for index, name in enumerate(ordered)}
+
+    def _row(self, form: Form, noises: dict[str, int]) -> SparseRow:
+        row: SparseRow = {}
+        for differential, coefficient in form.coefficients.items():
+            if differential != DT:
+                index = noises[differential.name]
+                row[index] = row[index] + coefficient if index in row else coefficient
+        return {index: row[index] for index in sorted(row) if row[index] != 0}
+
+    def _noise_index(self, token: Token, noises: dict[str, int]) -> int:
+        for name in (token.text, "d" + token.text, token.text + "_t"):
+            if name in noises:
+                return noises[name]
+        hint = suggest(token.text, noises)
+        raise self._source.error(token, f"no equation has the noise {token.text}{hint}")
+
+    def _correlation(self, noises: dict[str, int]) -> dict[tuple[int, int], sp.Expr]:
+        correlation = {}
+        stated: dict[tuple[int, int], Statement] = {}
+        for statement in self._of_kind(Kind.CORRELATION, Kind.COVARIATION):
+            j, k = sorted(self._noise_index(token, noises) for token in statement.subject)
+            if j == k:
+                raise self._error(statement, "a correlation needs two different noises")
+            if stated.setdefault((j, k), statement) is not statement:
+                raise self._twice("this correlation", stated[j, k], statement)
+            if statement.kind is Kind.CORRELATION:
+                value = self._parser(statement).expression("a correlation")
+            else:
+                terms = self._parser(statement).form().coefficients
+                if terms.keys() - {DT}:
+                    raise self._error(statement, "write a correlation as dW1 dW2 = rho dt")
+                value = terms.get(DT, sp.S.Zero)
+            if value.is_Rational and abs(value) > 1:
+                raise self._source.error(statement.right[0], "a correlation lies between -1 and 1")
+            if value != 0:
+                correlation[j, k] = value
+        return correlation
+
+    def _stated_calculus(self) -> bool | None:
+        statements = self._of_kind(Kind.CALCULUS)
+        if not statements:
+            return None
+        if len(statements) > 1:
+            raise self._twice("the calculus", *statements[:2])
+        words = [token for token in statements[0].right if token.kind != "'"]
+        try:
+            return is_stratonovich(" ".join(token.text for token in words))
+        except ModelError as error:
+            raise self._source.error(statements[0].right[0], str(error)) from None
+
+    def _stratonovich(
+        self, forms: list[Form], definitions: Definitions, variables: tuple[sp.Symbol, ...]
+    ) -> bool:
+        stated = self._stated_calculus()
+        marked = [token for form in forms for key, token in form.tokens.items() if key.stratonovich]
+        if stated or not marked:
+            return bool(stated)
+        if stated is not None:
+            raise self._source.error(marked[0], "∘ marks Stratonovich noise, but calculus = ito")
+        # Additive noise is the same in both calculi, so it needs no mark.
+        varying = varying_symbols(definitions, variables, with_time=False)
+        for form in forms:
+            for key, coefficient in form.coefficients.items():
+                if key != DT and not key.stratonovich and varying & coefficient.free_symbols:
+                    raise self._source.error(
+                        form.tokens[key],
+                        f"Ito and Stratonovich noise cannot be mixed; write ∘{key.name} here "
+                        "too, or leave out every ∘",
+                    )
+        return True

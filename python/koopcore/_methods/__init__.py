@@ -1,1 +1,0 @@
-"""The methods. Each is one module, and `base.Method` is what they share."""

@@ -1,0 +1,28 @@
+"""What a problem can hold that not every solver takes. A solver names those that it does."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+
+class Feature(Enum):
+    # Of the model.
+    NOISE = auto()
+    JUMPS = auto()
+    KILLING = auto()
+    WALLS = auto()
+    COUNTS = auto()
+    #: A coefficient or an observable is not smooth.
+    KINKS = auto()
+
+    # Of the quantity.
+    EXITS = auto()
+    RUNNING_COST = auto()
+    FINITE_TIME = auto()
+    STEADY_STATE = auto()
+    SPECTRUM = auto()
+
+    # Of how it is read.
+    RANDOM_START = auto()
+    PROJECTION = auto()
+    DERIVATIVES = auto()

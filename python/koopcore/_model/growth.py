@@ -1,0 +1,244 @@
+"""Signs that the formal answer may be false: explosion, missing moments, strict local martingales.
+
+All three need growth that is faster than linear and that feeds itself. The test looks for a set of
+variables that, when all are huge, each grow at a rate which rises with their size. It is a probe at
+many points, not a proof.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._language.equations import TIME
+from .._numerics.arrays import Floats
+from .._runtime.failures import Code, Failure
+from .lift import Lifting
+from .model import Model
+from .numeric import evaluate, to_function
+from .polynomial import degree
+from .primitives import NotSmooth
+from .roots import real_roots, singular_points
+
+_RADII = (1e5, 1e8)
+_SUPERLINEAR = 0.1
+_POWERS = (0, 0, 1, 1, 1.5, 2, 3)
+# A variable with a heavy tail, and one far larger still whose rate it sets.
+_HEAVY_POWERS = (0, 1, 8)
+
+
+def runaway(model: Model, negative: frozenset[int], moment: int) -> frozenset[int]:
+    """The variables whose `moment`-th moment may become infinite.
+
+    `negative` are those that start below zero. The others may be confined to positive values.
+    """
+    if _grows_linearly(model):
+        return frozenset()
+    with np.errstate(all="ignore"):
+        return _Probe(model, negative, moment).run()
+
+
+def inputs(model: Model) -> list[set[int]]:
+    """For each variable, those that its drift and its variance mention."""
+    generator = model.generator
+    return [
+        {
+            model.index[symbol.name]
+            for symbol in drift.free_symbols | generator.covariance.get((i, i), drift).free_symbols
+            if symbol != TIME
+        }
+        for i, drift in enumerate(generator.drift)
+    ]
+
+
+def _grows_linearly(model: Model) -> bool:
+    try:
+        lifting = model.lifting
+    except NotSmooth:
+        return False
+    return (
+        not lifting.atoms
+        and all(degree(it) <= 1 for drift in lifting.drift for it in drift)
+        and all(degree(it) <= 2 for entry in lifting.covariance.values() for it in entry)
+    )
+
+
+class _Probe:
+    def __init__(self, model: Model, negative: frozenset[int], moment: int) -> None:
+        generator = model.generator
+        self._model = model
+        self._moment = moment
+        variances = [generator.variance(i) for i in range(model.size)]
+        self._drift = [to_function(it) for it in generator.drift]
+        self._variance = [to_function(it) for it in variances]
+        self._inputs = model.memo(inputs)
+        random = np.random.default_rng(0)
+        count = 600 if model.size <= 200 else 120
+        shape = (model.size, count)
+        self._heavy = np.arange(count) % 3 == 0
+        self._powers = np.where(
+            self._heavy, random.choice(_HEAVY_POWERS, shape), random.choice(_POWERS, shape)
+        )
+        self._units = random.uniform(0.5, 1.5, shape) * random.choice([-1, 1], shape)
+        self._time = random.uniform(0.5, 3, count)
+        self._confine(set(range(model.size)) - negative)
+
+    def _values(self, points: Floats) -> dict[sp.Symbol, Any]:
+        return {TIME: self._time, **dict(zip(self._model.variables, points, strict=True))}
+
+    def _confine(self, positive: set[int]) -> None:
+        """Keeps positive each variable that cannot cross zero, or whose root is in the noise."""
+        signed = self._units
+        diffusion = self._model.generator.diffusion or ()
+        powers = {it for row in diffusion for entry in row.values() for it in entry.atoms(sp.Pow)}
+        rooted = {
+            self._model.index[factor.name]
+            for power in powers
+            if not power.exp.is_Integer
+            for factor in sp.Mul.make_args(power.base)
+            if factor.is_Symbol and factor != TIME
+        }
+        for _ in range(3):
+            self._units = signed.copy()
+            self._units[list(positive)] = np.abs(signed[list(positive)])
+            values = self._values(self._units)
+            for i in positive - rooted:
+                symbol = self._model.variables[i]
+                values[symbol], kept = np.float64(1e-30), values[symbol]
+                drift, variance = self._drift[i](values), self._variance[i](values)
+                values[symbol] = kept
+                if np.any((drift < -1e-20) | ((variance > 1e-20) & (drift < 1e20))):
+                    positive.discard(i)
+        self._units = signed.copy()
+        self._units[list(positive)] = np.abs(signed[list(positive)])
+
+    def _is_bounded(self, i: int) -> bool:
+        """Whether its variance, like x (1 - x), is negative far out on both sides."""
+        symbol = self._model.variables[i]
+        if self._model.generator.variance(i).free_symbols != {symbol}:
+            return False
+        return bool(np.all(self._variance[i]({symbol: _RADII[0] * np.array([-1, 1])}) < 0))
+
+    def run(self) -> frozenset[int]:
+        while True:
+            active = np.flatnonzero(self._powers.any(axis=1))
+            racing, lasting = self._classify(active)
+            dropped = (self._powers > 0) & ~racing & ~lasting
+            if not dropped.any():
+                return frozenset(np.flatnonzero(racing.any(axis=1)).tolist())
+            self._powers[dropped] = 0
+            self._powers[:, ~racing.any(axis=0)] = 0
+
+    def _classify(self, active: Iterable[int]) -> tuple[Any, Any]:
+        """Which huge variables outrun any exponential, and which merely have a heavy tail."""
+        points = [self._units * radius**self._powers for radius in _RADII]
+        values = [self._values(it) for it in points]
+        racing, lasting = np.zeros((2, *self._powers.shape), bool)
+        drifts: dict[int, list[Floats]] = {}
+
+        def drift(i: int) -> list[Floats]:
+            if i not in drifts:
+                drifts[i] = [self._drift[i](it) for it in values]
+            return drifts[i]
+
+        for i in active:
+            if self._is_bounded(i):
+                continue
+            noise = [
+                self._variance[i](it) / x[i] ** 2 for it, x in zip(values, points, strict=True)
+            ]
+            rate = [
+                a / x[i] + (self._moment - 1) / 2 * b
+                for a, b, x in zip(drift(i), noise, points, strict=True)
+            ]
+            order = _order(rate)
+            fast = (self._powers[i] > 0) & (rate[0] > 0) & (rate[1] > 0) & (order > _SUPERLINEAR)
+            # An input of ordinary size that is pushed faster still would not stay to feed it.
+            for j in self._inputs[i]:
+                if fast.any() and j != i:
+                    fast &= (self._powers[j] > 0) | ~(_order(drift(j)) > order + _SUPERLINEAR)
+            carrier = self._heavy & (self._powers[i] == 1)
+            racing[i] = fast & ~carrier
+            held_back = (rate[1] < 0) & (order > _SUPERLINEAR)
+            lasting[i] = carrier & (_order(noise) > -_SUPERLINEAR) & ~held_back
+        return racing, lasting
+
+
+def _order(pair: Sequence[Floats]) -> Floats:
+    """The power of the radius that a quantity grows with."""
+    growth = np.log(np.abs(pair[1] / pair[0])) / np.log(_RADII[1] / _RADII[0])
+    return np.where(np.isinf(pair[1]), np.inf, growth)
+
+
+def has_noisy_pole(lifting: Lifting, used: Iterable[int]) -> bool:
+    """Whether an added variable has a pole and noise that outgrows it, as 1/x has under dW."""
+    for variable in used:
+        if variable >= lifting.own and lifting.atoms[variable - lifting.own][1] < 0:
+            variance = lifting.covariance.get((variable, variable), {})
+            if any(dict(monomial).get(variable, 0) > 2 for monomial in variance):
+                return True
+    return False
+
+
+def unbounded_mean(model: Model, observable: sp.Expr, start: tuple[float, ...]) -> Failure | None:
+    """Why the observable may have no mean even if the paths behave."""
+    generator = model.generator
+    point = {TIME: np.float64(1), **dict(zip(model.variables, map(np.float64, start), strict=True))}
+    for symbol in sorted(observable.free_symbols - {TIME}, key=str):
+        i = model.index[symbol.name]
+        drift, variance = generator.drift[i], generator.variance(i)
+        for pole in singular_points(observable, symbol):
+            there = point | {symbol: np.float64(pole)}
+            if not evaluate(variance, there) > 0 or _is_fenced(
+                drift, variance, symbol, point, pole
+            ):
+                continue
+            if np.isfinite(evaluate(drift, there)):
+                return Failure(Code.REACHES_SINGULARITY, name=symbol.name, place=pole)
+            if np.isinf(evaluate(observable, there)) and pole in singular_points(
+                observable, symbol, poles_only=True
+            ):
+                return Failure(Code.NOISE_AT_POLE, name=symbol.name, place=pole)
+        for side in (1, -1):
+            far = point | {symbol: side * np.array(_RADII)}
+            exponent = _fastest_exponent(observable, far)
+            with np.errstate(all="ignore"):
+                pull = -side * evaluate(drift, far) * np.ones(2)
+                # Noise alone gives a tail exp(-x^2 / variance); a stronger pull, a thinner one.
+                reach = np.abs(far[symbol]) / evaluate(variance, far)
+                tail = _order(reach * np.maximum(pull, np.abs(far[symbol])))
+            can_go = side * start[i] > 0 or evaluate(variance, point | {symbol: np.float64(0)}) > 0
+            if can_go and (reach > 0).all() and np.isfinite(reach).all() and exponent > tail + 0.1:
+                return Failure(Code.OUTGROWS_TAIL, name=symbol.name)
+    return None
+
+
+def _is_fenced(
+    drift: sp.Expr, variance: sp.Expr, symbol: sp.Symbol, start: dict[sp.Symbol, Any], goal: float
+) -> bool:
+    """Whether the noise dies on the way to `goal`, where the drift does not carry paths on."""
+    side = np.sign(goal - start[symbol])
+    for root in real_roots(variance, symbol):
+        if side * start[symbol] <= side * root < side * goal:
+            there = drift.xreplace({symbol: sp.Rational(root)})
+            if there is sp.nan:  # as x log(x) is at 0
+                there = sp.limit(drift, symbol, sp.Rational(root), "-" if side > 0 else "+")
+            if there.is_number and there.is_real and side * float(there) <= 0:
+                return True
+    return False
+
+
+def _fastest_exponent(observable: sp.Expr, far: dict[sp.Symbol, Any]) -> float:
+    """p, where the observable overflows like exp(|x|^p); else 0."""
+    if np.isfinite(evaluate(observable, far)).all():
+        return 0.0
+    orders = [0.0]
+    for call in observable.atoms(sp.exp, sp.sinh, sp.cosh):
+        argument = evaluate(call.args[0], far) * np.ones(2)
+        if argument[1] > 0 or (argument[1] < 0 and call.func is not sp.exp):
+            with np.errstate(all="ignore"):
+                orders.append(float(_order(argument)))
+    return max(orders)

@@ -1,0 +1,29 @@
+"""Arrays of real numbers, from whatever a caller passes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._runtime.errors import ModelError
+
+Floats = NDArray[np.floating[Any]]
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def real_array(given: Any, name: str) -> Floats:
+    """Refuses text, None, booleans and complex numbers, all of which NumPy would convert."""
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind == "O" and not any(isinstance(it, str) for it in array.flat):
+            array = np.array([float(it) for it in array.flat]).reshape(array.shape)
+        if array.dtype.kind in "fiu":
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    shown = repr(given)
+    shown = shown if len(shown) <= 60 else shown[:57] + "..."
+    raise ModelError(f"{name} must be a real number or a regular array of them, not {shown}")

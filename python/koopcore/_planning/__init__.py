@@ -1,0 +1,1 @@
+"""Which solvers to try, in what order, and running them."""

@@ -1,0 +1,137 @@
+"""The one quantity that every question asks for, and how it is read.
+
+With tau the first time that `until` holds, and D the discount that the generator's killing gives:
+
+    E[ D(T) observable(X_T) 1(tau > T) + D(tau) at_exit(X_tau) 1(tau <= T)
+       + integral up to min(T, tau) of D(s) running(X_s) ds ]
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from .._language.equations import TIME
+from .._language.pickling import reduction
+from .._model.features import Feature
+from .._model.model import Model
+from .._model.numeric import evaluate
+from .._model.polynomial import Monomial
+from .._model.primitives import NotSmooth
+from .._numerics.arrays import Floats
+from .._runtime.errors import LimitError
+from .expansion import Expansion
+from .readouts import Points, Readout
+
+Fact = TypeVar("Fact")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """It has a row for each observable, and a column for each way that `starts` reads it."""
+
+    model: Model
+    starts: Readout
+    t0: float
+    #: The observables: as expressions, or else as monomials about the centre of `starts`.
+    functions: tuple[sp.Expr, ...] = ()
+    monomials: tuple[Monomial, ...] = ()
+    running: sp.Expr = sp.S.Zero
+    until: sp.Basic = sp.false
+    at_exit: sp.Expr = sp.S.Zero
+    #: Whether the start is a stand-in, because the caller asked only for the steady state.
+    any_start: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leaves out what is cached, as the core's objects do not pickle."""
+        return reduction(Problem, *(getattr(self, field.name) for field in fields(self)))
+
+    @cached_property
+    def _facts(self) -> dict[Hashable, Any]:
+        return {}
+
+    def memo(self, find: Callable[..., Fact], *key: Hashable) -> Fact:
+        """find(self, *key), worked out once."""
+        if (find, key) not in self._facts:
+            self._facts[find, key] = find(self, *key)
+        return self._facts[find, key]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.functions or self.monomials), len(self.starts)
+
+    @cached_property
+    def observables(self) -> tuple[sp.Expr, ...]:
+        variables, centre = self.model.variables, self.starts.centre
+        return self.functions or tuple(
+            sp.Mul(*((variables[i] - sp.Rational(repr(centre[i]))) ** n for i, n in monomial))
+            for monomial in self.monomials
+        )
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        """All but those of the horizon."""
+        own = {
+            Feature.EXITS: self.until is not sp.false,
+            Feature.RUNNING_COST: self.running is not sp.S.Zero,
+            Feature.KINKS: self.kink is not None,
+        }
+        present = {feature for feature, holds in own.items() if holds}
+        return self.model.features | self.starts.features | present
+
+    @cached_property
+    def kink(self) -> sp.Expr | None:
+        """A part of the model or the observables that is not smooth."""
+        try:
+            self.model.lift(self.functions)
+        except NotSmooth as error:
+            return error.expr
+        except LimitError:  # too large to expand, which a solver that must will say
+            pass
+        return None
+
+    @cached_property
+    def uses_time(self) -> bool:
+        parts = (*self.functions, self.running, self.until, self.at_exit)
+        return self.model.uses_time or any(part.has(TIME) for part in parts)
+
+    @cached_property
+    def can_expand(self) -> bool:
+        """False if an added variable depends on a random one, as their moments do not factor."""
+        if not self.starts.laws:
+            return True
+        laws = zip(self.model.variables, self.starts.laws, strict=True)
+        random = {variable for variable, law in laws if law.is_random}
+        meanings = self.model.lift(self.functions)[0].meanings()
+        return all(random.isdisjoint(meaning.free_symbols) for meaning in meanings)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        lifting, polynomials = self.model.lift(self.functions)
+        centre = self.starts.centre
+        centred = self.model.centred(lifting, centre if any(centre) else None, self.t0)
+        sources = [centred.shifted(polynomial) for polynomial in polynomials]
+        return self.starts.expansion(centred, sources or [{row: 1.0} for row in self.monomials])
+
+    def at_start(self, expressions: Sequence[sp.Expr]) -> list[Floats]:
+        """Their values at the starting points, or else at the centre."""
+        points = self.starts.points
+        columns = (np.array([self.starts.centre]) if points is None else points).T
+        values = {
+            TIME: np.float64(self.t0),
+            **dict(zip(self.model.variables, columns, strict=True)),
+        }
+        return [evaluate(expr, values) + np.zeros(columns.shape[1]) for expr in expressions]
+
+    def rows(self, chosen: Sequence[int]) -> Problem:
+        if self.functions:
+            return replace(self, functions=tuple(self.functions[i] for i in chosen))
+        return replace(self, monomials=tuple(self.monomials[i] for i in chosen))
+
+    def at(self, points: Floats) -> Problem:
+        return replace(self, starts=Points(points), functions=self.observables, monomials=())

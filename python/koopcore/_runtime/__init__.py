@@ -1,0 +1,1 @@
+"""Errors, failure codes, and the memory, threads and progress of a call."""

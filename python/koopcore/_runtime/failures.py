@@ -1,0 +1,86 @@
+"""Why an answer is not given, or is given with a warning: a code with data.
+
+Code compares codes. The words for each are in `_api/messages.py`.
+"""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import Any
+
+
+class Code(Enum):
+    # What a solver does not take.
+    UNSUPPORTED = auto()
+    TOO_MANY_VARIABLES = auto()
+    NO_SOLVER = auto()
+    CANNOT_EXPAND = auto()
+
+    # Resources.
+    OUT_OF_TIME = auto()
+    OUT_OF_MEMORY = auto()
+    OUT_OF_WORK = auto()
+
+    # Arithmetic.
+    OVERFLOW = auto()
+    ROUNDING = auto()
+    SINGULAR_MATRIX = auto()
+
+    # The value may not exist.
+    SUPERLINEAR_GROWTH = auto()
+    REACHES_SINGULARITY = auto()
+    NOISE_AT_POLE = auto()
+    OUTGROWS_TAIL = auto()
+    NOISE_NEAR_SINGULARITY = auto()
+    MOMENTS_MAY_BE_FALSE = auto()
+    ANSWER_MAY_BE_FALSE = auto()
+
+    # Steady states and spectra.
+    MAY_HAVE_NO_STEADY_STATE = auto()
+    MOMENTS_GROW = auto()
+    MOMENTS_NEVER_SETTLE = auto()
+    RATES_TOO_FAR_APART = auto()
+    MOMENTS_DO_NOT_CLOSE = auto()
+    SPECTRUM_NEEDS_NOISE = auto()
+
+    # The series, and averages of it.
+    SERIES_STALLED = auto()
+    BEYOND_SERIES = auto()
+    QUADRATURE_STALLED = auto()
+
+    # The resolvent.
+    RESOLVENT_POLE = auto()
+    RESOLVENT_OUT_OF_REACH = auto()
+    RESOLVENT_DIVERGES = auto()
+
+    # The flow.
+    BLOW_UP = auto()
+    SENSITIVE_PATH = auto()
+
+    # Monte Carlo.
+    PATHS_DIVERGED = auto()
+    PATHS_UNDEFINED = auto()
+    ROOTS_CLIPPED = auto()
+    FEW_PATHS_DOMINATE = auto()
+    ALL_PATHS_ALIKE = auto()
+
+    # The spectral method.
+    SPECTRAL = auto()
+
+
+class Failure:
+    def __init__(self, code: Code, **data: Any) -> None:
+        self.code = code
+        self.data = data
+
+    def __repr__(self) -> str:
+        details = ", ".join(f"{name}={value!r}" for name, value in self.data.items())
+        return f"{self.code.name}({details})" if details else self.code.name
+
+
+class Refusal(Exception):
+    """Carries a failure out of the depths of a solver. It never reaches the caller."""
+
+    def __init__(self, code: Code, **data: Any) -> None:
+        self.failure = Failure(code, **data)
+        super().__init__(self.failure)

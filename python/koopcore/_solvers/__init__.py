@@ -1,0 +1,1 @@
+"""The solvers. `registry` lists them, and `base` is what they share."""

@@ -1,0 +1,91 @@
+"""The state graph of monomials: solved exactly where it closes, else refined as a series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from .._model.features import Feature
+from .._model.growth import has_noisy_pole
+from .._problem.existence import existence_risk
+from .._problem.problem import Problem
+from .._problem.settings import Settings
+from .._runtime.errors import LimitError, ModelError
+from .._runtime.failures import Code, Failure, Refusal
+from . import closed, series
+from .base import Answer, Solver, Stage, Step
+
+# Up to this many states a dense exponential is the first choice; beyond, the series goes first.
+_SMALL_CLOSED = 300
+_WORK_PER_SHARED_POINT = 1e6
+# By the number of variables: about what the general solver would need at the default tolerance.
+_FIRST_BUDGETS = {1: 1e7, 2: 1e8, 3: 1.5e9}
+
+
+def first_budget(problem: Problem) -> float:
+    size = problem.model.size if Feature.NOISE in problem.features else 1
+    return _FIRST_BUDGETS.get(size, math.inf)
+
+
+class Monomials(Solver):
+    _title = "the state graph"
+    _supports = frozenset(
+        {
+            Feature.NOISE,
+            Feature.FINITE_TIME,
+            Feature.RANDOM_START,
+            Feature.PROJECTION,
+            Feature.DERIVATIVES,
+        }
+    )
+
+    def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
+        has_flow = problem.features.isdisjoint({Feature.NOISE, Feature.DERIVATIVES})
+        if has_flow and existence_risk(problem):
+            return  # only the flow notices a blow-up
+        budget = first_budget(problem) if has_flow or problem.model.size <= 3 else math.inf
+        yield Step(self, Stage.FIRST, "exact if the moments close, quick if T is short", budget)
+
+    def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
+        try:
+            return _expand(problem, times, settings)
+        except (LimitError, ModelError) as error:
+            # Added variables and exponents have limits that the model itself does not share.
+            raise Refusal(Code.CANNOT_EXPAND, error=error) from None
+
+
+def _expand(problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
+    if not problem.can_expand:
+        return Answer.unknown(problem, times, "series", Failure(Code.SERIES_STALLED))
+    system = closed.find_for(problem, times, settings)
+    if system is None:
+        if problem.functions and problem.shape[1] > 1:
+            shared = _WORK_PER_SHARED_POINT * max(problem.shape[1], 100)
+            settings = settings.with_budget(min(settings.budget, shared))
+        answer, is_closed = series.solve(problem, times, settings)
+        if is_closed and (risk := _risk(problem, range(problem.expansion.centred.lifting.size))):
+            return Answer.unknown(problem, times, "series", risk)
+        return answer
+    used = {variable for state in system.states for variable, _ in state}
+    if times[-1] > 0 and (risk := _risk(problem, used)):
+        return Answer.unknown(problem, times, "closed", risk)
+    if len(system.states) > _SMALL_CLOSED:
+        answer, _ = series.solve(problem, times, settings.with_budget(len(system.states) ** 3))
+        if not answer.failures:
+            return answer
+    answer = closed.solve(system, problem, times, settings)
+    answer.final = problem.expansion.starts is None or problem.expansion.starts.ndim == 3
+    return answer
+
+
+def _risk(problem: Problem, used: Iterable[int]) -> Failure | None:
+    """A finite system gives no sign when it is wrong, as it is for dx = x^2 dW."""
+    cause: Failure | None = Failure(Code.NOISE_NEAR_SINGULARITY)
+    if not has_noisy_pole(problem.expansion.centred.lifting, used):
+        cause = existence_risk(problem)
+    if cause is None or Feature.NOISE not in problem.features:
+        return None
+    at_rest = problem.expansion.starts is None and not any(
+        values.any() for values in problem.at_start(problem.model.generator.coefficients)
+    )
+    return None if at_rest else Failure(Code.MOMENTS_MAY_BE_FALSE, cause=cause)

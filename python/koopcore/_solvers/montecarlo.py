@@ -1,0 +1,238 @@
+"""Averages over Euler-Maruyama paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from .. import _core
+from .._language.functions import DISCONTINUOUS, NOT_SMOOTH
+from .._model.features import Feature
+from .._model.program import euler_step, readout
+from .._numerics.arrays import EPSILON, Floats
+from .._problem.arguments import number, whole
+from .._problem.problem import Problem
+from .._problem.readouts import Laws, Readout
+from .._problem.settings import Settings
+from .._runtime.errors import LimitError, ModelError
+from .._runtime.failures import Code, Failure
+from .base import Answer, Solver
+
+MOST_PATHS = 10**12
+_MOST_STEPS = 10**10
+_STANDARD_ERRORS = 3
+# The bias is this multiple of the change from doubling the step if the weak order is 1/2, as it
+# can be at a kink. At the usual order 1 the multiple is 1.
+_BIAS_PER_CHANGE = 2.5
+# Likewise for the change from halving it, where the multiples are 3.4 and 2.
+_BIAS_PER_FINER_CHANGE = 4
+_PATHS_PER_FINER_PATH = 128
+_PATHS_PER_CALL = 2**15
+_STARTS_PER_DRAW = 2**10
+
+
+def step_size(dt: object) -> float:
+    if (size := number(dt, "dt", 0.0)) == 0:
+        raise ModelError("dt must be positive")
+    return size
+
+
+def steps_between(times: Sequence[float], dt: float, multiple: int) -> list[int]:
+    """For each of the ascending `times`, the fewest steps of at most dt from the one before."""
+    if times[-1] / dt > _MOST_STEPS:
+        raise LimitError(f"T / dt is past the limit of {_MOST_STEPS:,} steps")
+    spans = np.diff(times, prepend=0.0) / (multiple * dt)
+    # A span of exactly n steps must not round up to n + 1.
+    return (multiple * np.ceil(spans * (1 - 1e-6 / np.maximum(spans, 1)))).astype(int).tolist()
+
+
+def _paths_per_call(variables: int) -> int:
+    """A power of two."""
+    return max(64, min(_PATHS_PER_CALL, 2**22 >> (variables - 1).bit_length()))
+
+
+def path_starts(starts: Readout, seed: int, first: int, count: int, column: Any = ...) -> Floats:
+    """The points of a column, or else the random starts of `count` paths.
+
+    Whole groups are drawn, so that a start does not depend on the count.
+    """
+    if starts.points is not None:
+        return starts.points[column]
+    laws = starts
+    assert isinstance(laws, Laws)
+    group = min(_STARTS_PER_DRAW, _paths_per_call(len(laws.laws)))
+    points = np.empty((count, len(laws.laws)))
+    for done in range(0, count, group):
+        points[done : done + group] = laws.sample(group, (seed, first + done))[: count - done]
+    return points
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Solver):
+    """The mean over Euler-Maruyama paths. It does fixed work, so tolerances do not bind it.
+
+    It takes any model, also one with abs, sign, step, min or max. Its error is three standard
+    errors (99.7% confidence) plus a bound on the bias, measured on the same paths with steps twice
+    as long and on a few with steps half as long. A seed gives the same result on any number of
+    threads.
+
+    Parameters
+    ----------
+    paths
+        The number of paths from each start.
+    dt
+        The largest time step.
+    seed
+        A whole number below 2^64.
+    """
+
+    __module__ = "koopcore"
+    _title = "MonteCarlo"
+    _supports = frozenset({Feature.NOISE, Feature.KINKS, Feature.FINITE_TIME, Feature.RANDOM_START})
+    _adaptive = False
+    _formal = False
+
+    paths: int = 100_000
+    dt: float = 1e-3
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "paths", whole(self.paths, "paths", 2, MOST_PATHS))
+        object.__setattr__(self, "dt", step_size(self.dt))
+        object.__setattr__(self, "seed", whole(self.seed, "seed", 0, 2**64 - 1))
+
+    def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
+        steps = steps_between(times, self.dt, 2)
+        settings.progress.stage = "Monte Carlo"
+        tallies, clipped, diverged = self._run(problem, times, steps, self.paths, settings)
+        finer: Floats = np.zeros(tallies.shape[2:])
+        if not diverged:
+            settings.progress.stage = "Monte Carlo, finer steps"
+            finer = self._finer_change(problem, times, steps, settings)
+        answer = self._estimate(tallies, finer, problem, times, steps)
+        paths = problem.shape[1] * self.paths
+        if diverged:
+            answer.errors[:] = np.inf
+            answer.failures = [Failure(Code.PATHS_DIVERGED, count=diverged, paths=paths)]
+        if clipped:
+            answer.cautions.append(Failure(Code.ROOTS_CLIPPED, count=clipped, paths=paths))
+        return answer
+
+    def _run(
+        self,
+        problem: Problem,
+        times: Sequence[float],
+        steps: list[int],
+        paths: int,
+        settings: Settings,
+    ) -> tuple[Floats, int, int]:
+        """Tallies [values, changes][statistic][time][row][column]; paths clipped and diverged."""
+        model, (rows, columns), starts = problem.model, problem.shape, problem.starts
+        step, noises = euler_step(model, problem.t0)
+        observables = model.memo(readout, problem.observables, problem.t0)
+        tallies = np.zeros((columns, 2, len(times), rows, 5))
+        tallies[..., 3:] = np.inf, -np.inf
+        clipped = diverged = 0
+        at_once = _paths_per_call(model.size)
+        for column, tally in enumerate(tallies):
+            for first in range(0, paths, at_once):
+                count = min(at_once, paths - first)
+                settings.progress.fraction = (column + first / paths) / columns
+                plan = ([0.0, *times], steps, self.seed, first, count)
+                points = path_starts(starts, self.seed, first, count, column)
+                part, *counts = _core.average(
+                    step, noises, observables, plan, points, settings.limits(timed=False)
+                )
+                _merge(part, tally)
+                clipped, diverged = clipped + counts[0], diverged + counts[1]
+                settings.progress.tick()
+        return np.moveaxis(tallies, (0, -1), (-1, 1)), clipped, diverged
+
+    def _finer_change(
+        self, problem: Problem, times: Sequence[float], steps: list[int], settings: Settings
+    ) -> Floats:
+        """The least that halving the step changes, from a few paths.
+
+        Where the bias changes sign in time, two step sizes can agree by chance.
+        """
+        paths = max(64, self.paths // _PATHS_PER_FINER_PATH)
+        tallies = self._run(problem, times, [2 * it for it in steps], paths, settings)[0]
+        _, change, squares, *_ = tallies[1]
+        return np.fmax(np.abs(change) - _uncertainty(squares, paths), 0)
+
+    def _estimate(
+        self,
+        tallies: Floats,
+        finer: Floats,
+        problem: Problem,
+        times: Sequence[float],
+        steps: list[int],
+    ) -> Answer:
+        (count, mean, squares, least, most), (pairs, change, change_squares, *_) = tallies
+        taken = np.cumsum(steps)[:, None, None]
+        with np.errstate(all="ignore"):
+            extent = most - least
+            alike = (extent == 0) & (taken > 0)
+            can_jump = np.array([[it.has(*NOT_SMOOTH)] for it in problem.observables])
+            # An outcome that a sample of n missed can still have probability 6 / n.
+            missed = 6 * np.where(alike, can_jump, extent) / self.paths
+            bias = np.maximum(
+                _BIAS_PER_CHANGE * (np.abs(change) + _uncertainty(change_squares, self.paths)),
+                _BIAS_PER_FINER_CHANGE * finer,
+            )
+            rounding = (100 + taken) * EPSILON * np.abs(mean)
+            errors = _uncertainty(squares, self.paths) + missed + bias + rounding
+            dominated = _is_dominated(most - mean, mean - least, squares, self.paths)
+            dominated &= extent > 1e-9 * abs(mean)
+        effort = f"{self.paths:,} paths, dt {self.dt:g}; 99.7% confidence, and step bias"
+        answer = Answer(mean, errors, "montecarlo", effort=effort)
+        unusable = (np.minimum(count, pairs) < self.paths) | ~np.isfinite(errors)
+        if unusable.any():
+            errors[unusable] = np.inf
+            answer.failures = [Failure(Code.PATHS_UNDEFINED)]
+        elif self.paths < 30 or dominated.any():
+            answer.cautions.append(Failure(Code.FEW_PATHS_DOMINATE))
+        elif alike.any() and _may_hide_a_jump(problem):
+            answer.cautions.append(Failure(Code.ALL_PATHS_ALIKE))
+        return answer
+
+
+def _uncertainty(squares: Floats, paths: int) -> Floats:
+    return _STANDARD_ERRORS * np.sqrt(squares / (paths * (paths - 1.0)))
+
+
+def _is_dominated(above: Floats, below: Floats, squares: Floats, paths: int) -> NDArray[np.bool_]:
+    """Whether the farthest path carries half the variance, or much of both it and the mean.
+
+    A sample from a heavy tail that lacks its rare large values shows only the second sign.
+    """
+    far, near = np.maximum(above, below), np.minimum(above, below)
+    lopsided = far > near * max(100, 0.02 * paths)
+    return far**2 > np.where(lopsided, 0.1, 0.5) * squares
+
+
+def _may_hide_a_jump(problem: Problem) -> bool:
+    parts = [*problem.model.generator.coefficients, *problem.observables]
+    if Feature.NOISE not in problem.features:
+        return any(it.has(*DISCONTINUOUS) for it in parts)
+    # A probability that was never sampled has a bound; other values have no known scale.
+    if all(it.func is sp.Heaviside for it in problem.observables):
+        return False
+    return any(it.has(*NOT_SMOOTH) for it in parts)
+
+
+def _merge(part: Floats, total: Floats) -> None:
+    """The last axis is count, mean, sum of squared deviations, least and most."""
+    with np.errstate(all="ignore"):
+        share = part[..., 0] / np.maximum(part[..., 0] + total[..., 0], 1)
+        gap = part[..., 1] - total[..., 1]
+        total[..., 2] += part[..., 2] + gap * share * total[..., 0] * gap
+        total[..., 1] += gap * share
+    total[..., 0] += part[..., 0]
+    total[..., 3] = np.minimum(total[..., 3], part[..., 3])
+    total[..., 4] = np.maximum(total[..., 4], part[..., 4])

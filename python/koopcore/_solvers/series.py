@@ -1,0 +1,53 @@
+"""The monomial series, refined by the core until it meets the tolerance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _core
+from .._problem.problem import Problem
+from .._problem.settings import Settings
+from .._runtime.failures import Code, Failure
+from .base import Answer
+
+_TRIAL_BUDGET = 5e8
+# In the order of the core's enum.
+_OUTCOMES = (None, Code.SERIES_STALLED, Code.OUT_OF_WORK, Code.OUT_OF_TIME, Code.OUT_OF_MEMORY)
+
+
+def solve(problem: Problem, times: Sequence[float], settings: Settings) -> tuple[Answer, bool]:
+    """Also whether the states were finitely many."""
+    expansion = problem.expansion
+    settings.progress.stage = "monomial series"
+    values, errors, outcome, jumps, states, is_closed = _core.series(
+        expansion.centred.table,
+        expansion.query,
+        times,
+        settings.rtol,
+        settings.atol,
+        settings.budget,
+        settings.limits(),
+    )
+    code = _OUTCOMES[outcome]
+    if expansion.starts is not None:
+        values, errors = expansion.fold(values, errors)
+        errors[~(errors >= 0)] = math.inf
+        code = None if settings.met(values, errors).all() else code or Code.SERIES_STALLED
+    failures = [settings.failure(code, "the series")] if code else []
+    return Answer(values, errors, "series", failures, f"budget {jumps}, {states} states"), is_closed
+
+
+def reach(problem: Problem, horizon: float, settings: Settings) -> Failure:
+    """About the longest T at which the series converges, from a short trial."""
+    # The call has failed already, perhaps by running out of time, and this only advises.
+    trial = settings.with_new_clock().with_budget(_TRIAL_BUDGET)
+    for longest in (horizon / 8**k for k in range(4)):
+        shorter = (longest * np.geomspace(1 / 16, 0.95, 18)).tolist()
+        answer, _ = solve(problem, shorter, trial)
+        met = np.append(settings.met(answer.values, answer.errors).all(axis=(1, 2)), False)
+        if met[0]:
+            return Failure(Code.BEYOND_SERIES, longest=shorter[met.argmin() - 1])
+    return Failure(Code.BEYOND_SERIES, longest=None)
