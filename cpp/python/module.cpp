@@ -3,6 +3,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <array>
 #include <tuple>
 
 #include "koopcore/koopcore.hpp"
@@ -144,6 +145,71 @@ py::tuple average(const Program& step, std::uint32_t noises, const Program& obse
                         found.mishaps.clipped, found.mishaps.diverged);
 }
 
+using Indices = py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>;
+// Rows, columns and weights.
+using Parts = std::vector<std::tuple<Indices, Indices, Array>>;
+
+std::vector<Entries> to_entries(const Parts& parts) {
+  std::vector<Entries> entries;
+  for (const auto& [rows, columns, weights] : parts) {
+    if (rows.size() != weights.size() || columns.size() != weights.size()) {
+      throw std::invalid_argument("rows, columns and weights differ in length");
+    }
+    entries.push_back(
+        {rows.data(), columns.data(), weights.data(), static_cast<std::size_t>(weights.size())});
+  }
+  return entries;
+}
+
+GridOperator make_grid_operator(std::size_t size, const Parts& outer, std::size_t inner_size,
+                                const Parts& inner, const Limits& limits) {
+  const std::vector<Entries> entries[] = {to_entries(outer), to_entries(inner)};
+  return released(limits, [&](const Controls& controls) {
+    return GridOperator(size, entries[0], inner_size, entries[1], controls);
+  });
+}
+
+void expect_size(py::ssize_t size, std::size_t expected) {
+  if (static_cast<std::size_t>(size) != expected) {
+    throw std::invalid_argument("an array does not fit the grid");
+  }
+}
+
+py::tuple propagate_grid(const GridOperator& generator, const std::array<double, 5>& enclosure,
+                         const Array& start, const std::vector<double>& times,
+                         const Limits& limits) {
+  expect_size(start.size(), generator.size());
+  const std::vector<std::size_t> shape{times.size(), generator.size()};
+  Array states(shape);
+  Array integrals(shape);
+  const double* in = start.data();
+  double* const out[] = {states.mutable_data(), integrals.mutable_data()};
+  const Propagation done = released(limits, [&](const Controls& controls) {
+    const auto [left, right, height, cancellation, accuracy] = enclosure;
+    return propagate(generator, {left, right, height, cancellation, accuracy}, in, times, out[0],
+                     out[1], controls);
+  });
+  return py::make_tuple(states, integrals, done.products, done.error);
+}
+
+// The span is the first and the last z, and the duration.
+py::tuple march_grid(const GridOperator& generator, const Array& nodes, const Array& weights,
+                     const Array& factors, const std::array<double, 3>& span, std::uint64_t steps,
+                     const Array& start, const Limits& limits) {
+  expect_size(start.size(), generator.size());
+  expect_size(factors.shape(1), generator.inner_size());
+  const Tableau tableau{{nodes.data(), nodes.data() + nodes.size()},
+                        {weights.data(), weights.data() + weights.size()}};
+  const auto powers = static_cast<std::size_t>(factors.shape(0));
+  const Slab slab{factors.data(), powers, span[0], span[1], span[2], steps};
+  std::vector<double> state(start.data(), start.data() + start.size());
+  std::vector<double> integral(generator.size() + generator.inner_size());
+  released(limits, [&](const Controls& controls) {
+    march(generator, tableau, slab, state.data(), integral.data(), controls);
+  });
+  return py::make_tuple(to_array(state, {state.size()}), to_array(integral, {integral.size()}));
+}
+
 void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
   const auto raise = [](const char* name, const char* message) {
     py::set_error(py::module_::import("koopcore._runtime.errors").attr(name), message);
@@ -169,6 +235,9 @@ PYBIND11_MODULE(_core, module) {
       .def(py::init(&make_query), "sources"_a, "targets"_a, "starts"_a = py::none());
   py::class_<Program>(module, "Program")
       .def(py::init(&make_program), "registers"_a, "steps"_a, "outputs"_a);
+  py::class_<GridOperator>(module, "GridOperator").def(py::init(&make_grid_operator));
+  module.def("propagate", &propagate_grid);
+  module.def("march", &march_grid);
   module.def("simulate", &simulate);
   module.def("average", &average);
   module.def("series", &series);

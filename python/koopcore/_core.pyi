@@ -69,3 +69,31 @@ def average(
     limits: _Limits,
     /,
 ) -> tuple[_Floats, int, int]: ...
+
+# Rows, columns and weights.
+_Parts = Sequence[tuple[Any, Any, _Floats]]
+
+class GridOperator:
+    def __init__(
+        self, size: int, outer: _Parts, inner_size: int, inner: _Parts, limits: _Limits, /
+    ) -> None: ...
+
+def propagate(
+    generator: GridOperator,
+    enclosure: Sequence[float],
+    start: _Floats,
+    times: Sequence[float],
+    limits: _Limits,
+    /,
+) -> tuple[_Floats, _Floats, int, float]: ...
+def march(
+    generator: GridOperator,
+    nodes: _Floats,
+    weights: _Floats,
+    factors: _Floats,
+    span: Sequence[float],
+    steps: int,
+    start: _Floats,
+    limits: _Limits,
+    /,
+) -> tuple[_Floats, _Floats]: ...

@@ -105,21 +105,12 @@ void scalar(const Job& job, Index begin, Index end) {
   Lanes<double, 1>::run(job, begin, end);
 }
 
-#ifdef __GNUC__
-using Pair = double __attribute__((vector_size(16)));
-#else
-using Pair = double;
-#endif
-
 template <class Job>
 void baseline(const Job& job, Index begin, Index end) {
   Lanes<Pair, kLanes * sizeof(double) / sizeof(Pair)>::run(job, begin, end);
 }
 
 #ifdef KOOPCORE_X86_DISPATCH
-using Four = double __attribute__((vector_size(32)));
-using Eight = double __attribute__((vector_size(64)));
-
 template <class Job>
 KOOPCORE_AVX2 void avx2(const Job& job, Index begin, Index end) {
   Lanes<Four, 2>::run(job, begin, end);

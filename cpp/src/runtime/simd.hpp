@@ -21,6 +21,14 @@
 
 namespace koopcore::detail {
 
+#ifdef __GNUC__
+using Pair = double __attribute__((vector_size(16)));
+using Four = double __attribute__((vector_size(32)));
+using Eight = double __attribute__((vector_size(64)));
+#else
+using Pair = double;
+#endif
+
 // Uninitialised doubles on a cache line, which is also the alignment of the widest vector.
 class AlignedArray {
  public:
