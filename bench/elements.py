@@ -63,7 +63,7 @@ def least_degree(accurate: Callable[[int], bool]) -> int:
 
 
 def element(sde: kc.SDE) -> None:
-    degree = least_degree(lambda it: abs(sparse_element(it) / TRUE_ELEMENT - 1) < 1e-8)
+    degree = least_degree(lambda cutoff: abs(sparse_element(cutoff) / TRUE_ELEMENT - 1) < 1e-8)
     result = kc.element(sde, "x^2", "1", 1.0, rtol=1e-8)
     print(f"element {result}, off by {abs(result.value - TRUE_ELEMENT):.1e}")
     ours, least, forty = best_times(
@@ -81,7 +81,9 @@ def matrix(sde: kc.SDE) -> None:
     print(f"matrix off by {np.abs(kc.matrix(sde, 0.1, degree=6).values - truth).max():.1e}")
     for name, target in (("the tolerance", (1e-6, 1e-9)), ("1e-13", (0, 1e-13))):
         degree = least_degree(
-            lambda it, target=target: np.allclose(dense_columns(it, 0.1, 28)[:28], truth, *target)
+            lambda cutoff, target=target: np.allclose(
+                dense_columns(cutoff, 0.1, 28)[:28], truth, *target
+            )
         )
         with threadpool_limits(1, "blas"):  # faster than two threads at this size
             ours, dense, sparse = best_times(

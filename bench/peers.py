@@ -18,17 +18,17 @@ NU = 0.5
 # Paths advance in blocks, so that the arithmetic runs in vector lanes and stays in the cache.
 _BLOCK = 64
 
-compiled = numba.njit(fastmath=True, nogil=True)
+jit = numba.njit(fastmath=True, nogil=True)
 
 
-@compiled
+@jit
 def _kicks(random: Any, size: float, out: np.ndarray) -> None:
     for i in range(out.shape[0]):
         for p in range(_BLOCK):
             out[i, p] = size * random.standard_normal()
 
 
-@compiled
+@jit
 def van_der_pol(random: Any, out: np.ndarray, steps: int, dt: float) -> None:
     kicks = np.empty((2, _BLOCK))
     for first in range(0, len(out), _BLOCK):
@@ -43,7 +43,7 @@ def van_der_pol(random: Any, out: np.ndarray, steps: int, dt: float) -> None:
         part[:] = x[: len(part)] ** 2
 
 
-@compiled
+@jit
 def ring(random: Any, out: np.ndarray, steps: int, dt: float, n: int) -> None:
     kicks = np.empty((2 * n, _BLOCK))
     for first in range(0, len(out), _BLOCK):
@@ -62,7 +62,7 @@ def ring(random: Any, out: np.ndarray, steps: int, dt: float, n: int) -> None:
         part[:] = x[0, : len(part)] ** 2
 
 
-@compiled
+@jit
 def lorenz96(random: Any, out: np.ndarray, steps: int, dt: float, n: int) -> None:
     """From the fixed point, which x_1 is measured from."""
     for first in range(0, len(out), _BLOCK):

@@ -23,7 +23,9 @@ def main(seeds: int, wrong: float) -> None:
     true = kc.models.van_der_pol()
     prior = kc.matrix(true.with_params(eps=wrong), STEP, DEGREE)
     fresh = np.random.default_rng(2**32).uniform(-2, 2, (400, 2))
-    truth = np.stack([kc.expectation(true, it, STEP, fresh).value for it in "xy"], axis=1)
+    truth = np.stack(
+        [kc.expectation(true, variable, STEP, fresh).value for variable in "xy"], axis=1
+    )
 
     def miss(matrix: kc.KoopmanMatrix) -> float:
         return float(np.sqrt(np.mean(np.sum((matrix.predict(fresh) - truth) ** 2, axis=1))))

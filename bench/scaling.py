@@ -41,8 +41,8 @@ def draw(building: list[float], solving: list[float], path: str) -> None:
 
 
 def main() -> None:
-    building = best_times(*(partial(build, it) for it in SIZES), seconds=0)
-    calls = [partial(kc.element, build(it), "x_1^2", "1", 0.5, rtol=1e-8) for it in SIZES]
+    building = best_times(*(partial(build, size) for size in SIZES), seconds=0)
+    calls = [partial(kc.element, build(size), "x_1^2", "1", 0.5, rtol=1e-8) for size in SIZES]
     solving = best_times(*calls, seconds=10, rounds=10)
     for size, first, second in zip(SIZES, building, solving, strict=True):
         print(f"{size:,} variables: building {duration(first)}, element {duration(second)}")

@@ -42,7 +42,7 @@ def exponents(variables, degree):
 def generator(variables, drift, covariance, degree, dtype=float):
     """L[n, m], the coefficient of x^m in L x^n, on the monomials up to `degree`."""
     units = np.eye(len(variables), dtype=int)
-    operators = [(it, units[i]) for i, it in enumerate(drift)]
+    operators = [(component, units[i]) for i, component in enumerate(drift)]
     for i, j in np.ndindex(units.shape):
         operators.append((sp.S(covariance[i][j]) / 2, units[i] + units[j]))
     index = {n: i for i, n in enumerate(exponents(len(variables), degree))}
@@ -85,7 +85,7 @@ def random_system(seed):
             for _ in range(terms)
         )
 
-    drift = [polynomial(2 + seed % 2, 3) - it ** (2 + seed % 2) / 2 for it in variables]
+    drift = [polynomial(2 + seed % 2, 3) - variable ** (2 + seed % 2) / 2 for variable in variables]
     noise = sp.Matrix([[polynomial(1, 1) for _ in range(2)] for _ in variables])
     return variables, drift, noise
 

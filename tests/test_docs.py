@@ -28,7 +28,7 @@ def clone(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [it for it in PAGES if blocks(it, "python")], ids=lambda it: it.name
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
 def test_python_examples(page, capsys):
     exec("\n".join(blocks(page, "python")), {})  # noqa: S102
@@ -36,7 +36,7 @@ def test_python_examples(page, capsys):
 
 
 @pytest.mark.parametrize(
-    "page", [it for it in PAGES if blocks(it, "console")], ids=lambda it: it.name
+    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
 )
 def test_commands(page, capsys):
     commands = re.findall(r"koopcore (.*)\n((?:[^$\n].*\n)*)", "".join(blocks(page, "console")))
@@ -48,7 +48,7 @@ def test_commands(page, capsys):
             assert float(printed.split()[0]) == pytest.approx(float(shown.split()[0]), rel=1e-6)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda it: it.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -70,4 +70,4 @@ def test_docstrings():
 
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert [it for it in (*kc.__all__, *kc.models.__all__) if f"`{it}" not in text] == []
+    assert [name for name in (*kc.__all__, *kc.models.__all__) if f"`{name}" not in text] == []

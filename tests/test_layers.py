@@ -20,7 +20,7 @@ def test_imports_point_one_way():
         parts = path.relative_to(root).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for name in [node.module] if node.module else [it.name for it in node.names]:
+                for name in [node.module] if node.module else [alias.name for alias in node.names]:
                     assert order.index(name.split(".")[0]) < order.index(parts[0]), (path, name)
 
 

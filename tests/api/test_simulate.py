@@ -49,7 +49,7 @@ FUNCTIONS = {
     "sec": lambda x: 1 / np.cos(x),
     "coth": lambda x: 1 / np.tanh(x),
 }
-DRIFTS = {f"{name}(x)": it for name, it in FUNCTIONS.items()} | {
+DRIFTS = {f"{name}(x)": function for name, function in FUNCTIONS.items()} | {
     "abs(x - 0.5) + sign(x - 0.3)": lambda x: abs(x - 0.5) + np.sign(x - 0.3),
     "min(x, 0.4) * max(x, 0.6) + step(x - 0.5)": lambda x: (
         np.minimum(x, 0.4) * np.maximum(x, 0.6) + (x > 0.5)

@@ -26,7 +26,10 @@ def test_the_papers_table_about_a_symbolic_origin():
     ]
     table = SYMBOLIC.table(origin=[a, "b"])
     assert len(table) == len(expected)
-    found = {(it.change.get("x", 0), it.change.get("y", 0)): sp.expand(it.rate) for it in table}
+    found = {
+        (event.change.get("x", 0), event.change.get("y", 0)): sp.expand(event.rate)
+        for event in table
+    }
     assert found == {(i, j): sp.expand(rate) for rate, i, j in expected}
 
 
@@ -43,7 +46,9 @@ def test_a_repeated_call_does_no_symbolic_work(monkeypatch):
     kc.element(sde, "x^2", "1", 0.5, origin=[1, 0])
     calls = []
     shift = centred.shift
-    monkeypatch.setattr(centred, "shift", lambda *it: calls.append(it) or shift(*it))
+    monkeypatch.setattr(
+        centred, "shift", lambda *arguments: calls.append(arguments) or shift(*arguments)
+    )
     kc.element(sde, "y", "x", 0.1, origin=[1, 0])
     assert not calls
     kc.element(sde, "y", "x", 0.1, origin=[0, 1])

@@ -112,7 +112,7 @@ def test_monte_carlo(run):
 
 
 def test_from_simulate_to_edmd(run, tmp_path):
-    data, prior, saved = (shlex.quote(str(tmp_path / it)) for it in ("x.csv", "p.npz", "K.csv"))
+    data, prior, saved = (shlex.quote(str(tmp_path / name)) for name in ("x.csv", "p.npz", "K.csv"))
     assert run(f"simulate ornstein_uhlenbeck.sde --x0 1 -T 4 --every 0.1 -o {data}") == (0, "", "")
     assert run(f"matrix ornstein_uhlenbeck.sde -T 0.2 --degree 1 --set gamma=2 -o {prior}")[0] == 0
     for options in ("--degree 1", f"--prior {prior} -o {saved}"):

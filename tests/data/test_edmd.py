@@ -39,14 +39,14 @@ def powers(points, degree):
 
 def test_it_equals_deeptime_transposed():
     basis, decomposition = (
-        pytest.importorskip(f"deeptime.{it}") for it in ("basis", "decomposition")
+        pytest.importorskip(f"deeptime.{module}") for module in ("basis", "decomposition")
     )
     X, Y = curved_pairs(3000)
     monomials = basis.Monomials(3, 2)
     theirs = decomposition.EDMD(monomials).fit((X, Y)).fetch_model().operator
     # A point of primes shows which monomial is where.
     primes = np.array([[2.0, 3.0]])
-    order = [monomials(primes)[0].tolist().index(it) for it in powers(primes, 3)[0]]
+    order = [monomials(primes)[0].tolist().index(power) for power in powers(primes, 3)[0]]
     assert kc.edmd(X, Y, degree=3).values == pytest.approx(theirs[order][:, order].T, abs=1e-9)
 
 
@@ -94,7 +94,7 @@ def test_no_pair_spans_two_trajectories():
     decays = [start * 0.5 ** np.arange(rows)[:, None] for start, rows in ((1, 6), (-7, 9), (3, 2))]
     with pytest.warns(kc.KoopcoreWarning, match="overlap too much"):
         assert kc.edmd(decays, degree=1, lag=2)["x", "x"] == pytest.approx(0.25, abs=1e-12)
-    stacked = np.stack([it[:6] for it in decays[:2]])
+    stacked = np.stack([trajectory[:6] for trajectory in decays[:2]])
     assert kc.edmd(stacked, degree=1)["x", "x"] == pytest.approx(0.5, abs=1e-12)
 
 
@@ -169,6 +169,6 @@ def test_a_wrong_prior_helps_with_few_data_and_yields_to_many(count):
         X = random.uniform(-1, 1, (count, 1))
         Y = ou_step(X, random)
         fits = kc.edmd(X, Y, prior=prior), kc.edmd(X, Y, 4), prior
-        misses.append([np.linalg.norm(it.predict(fresh) - DECAY * fresh) for it in fits])
+        misses.append([np.linalg.norm(fit.predict(fresh) - DECAY * fresh) for fit in fits])
     both, data, equations = np.median(misses, axis=0)
     assert both < 1.15 * min(data, equations)

@@ -14,7 +14,11 @@ def read(tmp_path):
     def read(content, **options):
         (tmp_path / "data.csv").write_bytes(content.encode() if type(content) is str else content)
         found = recording.read(str(tmp_path / "data.csv"), **options)
-        return found.variables, found.step, [it.tolist() for it in found.trajectories]
+        return (
+            found.variables,
+            found.step,
+            [trajectory.tolist() for trajectory in found.trajectories],
+        )
 
     return read
 

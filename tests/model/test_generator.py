@@ -42,7 +42,9 @@ def test_against_dense_formulas():
     for j in range(3):
         drift += noise[:, j].jacobian([x, y]) * (noise * correlation)[:, j] / 2
     assert [sp.expand(result.drift[i] - drift[i]) for i in range(2)] == [0, 0]
-    assert {pair: sp.expand(it - covariance[pair]) for pair, it in result.covariance.items()} == {
+    assert {
+        pair: sp.expand(entry - covariance[pair]) for pair, entry in result.covariance.items()
+    } == {
         (0, 0): 0,
         (0, 1): 0,
         (1, 1): 0,

@@ -46,7 +46,7 @@ def test_each_function_against_the_backward_equation(function, place):
     drift = function / 2 - x if place == "drift" else -x
     noise = (4 + function) / 25 if place == "noise" else sp.Rational(1, 5)
     observable = function if place == "observable" else x**2
-    numeric = [sp.lambdify(x, it, ["scipy", "numpy"]) for it in (drift, noise, observable)]
+    numeric = [sp.lambdify(x, expr, ["scipy", "numpy"]) for expr in (drift, noise, observable)]
     coarse, truth = (backward_equation(*numeric, 0.1, 0.5, 0.75, nodes) for nodes in (100, 120))
     assert abs(coarse - truth) < 1e-11
     result = kc.expectation(kc.SDE([x], [drift], [[noise]]), observable, 0.1, [0.5], time_limit=5)
@@ -76,8 +76,8 @@ def test_two_lifted_variables_with_correlated_noise():
 
 def test_time_in_drift_and_noise():
     sde = kc.SDE.parse("dx = -x/(1 + t) dt + exp(-t)*sin(3 t) dW")
-    spread = quad(lambda t: ((1 + t) * math.exp(-t) * math.sin(3 * t)) ** 2, 1, 1.4)[0]
-    assert_within(kc.expectation(sde, "x^2", 0.4, [1], t0=1), (4 + spread) / 2.4**2, 1e-14)
+    variance = quad(lambda t: ((1 + t) * math.exp(-t) * math.sin(3 * t)) ** 2, 1, 1.4)[0]
+    assert_within(kc.expectation(sde, "x^2", 0.4, [1], t0=1), (4 + variance) / 2.4**2, 1e-14)
 
 
 @pytest.mark.parametrize("origin", [0.0, 0.7])

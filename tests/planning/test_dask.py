@@ -31,8 +31,8 @@ def work(executor):
     K = kc.matrix(VAN_DER_POL, 0.1, 4, executor=executor)
     means = kc.expectation(VAN_DER_POL, "x^2", 0.2, POINTS, executor=executor)
     swept = kc.sweep(kc.element, VAN_DER_POL, {"eps": [0.5, 1]}, "x^2", "1", 1, executor=executor)
-    values = [*K.values.flat, *means.value, *(it.value for it in swept)]
-    return np.array([values, [*K.errors.flat, *means.error, *(it.error for it in swept)]])
+    values = [*K.values.flat, *means.value, *(result.value for result in swept)]
+    return np.array([values, [*K.errors.flat, *means.error, *(result.error for result in swept)]])
 
 
 def assert_as_local(found):

@@ -11,12 +11,12 @@ from scipy import stats
 parse = kc.SDE.parse
 
 
-def silent_answer(*question, **options):
+def silent_answer(*arguments, **options):
     """None if it is refused or comes with a warning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", kc.KoopcoreWarning)
         try:
-            result = kc.expectation(*question, time_limit=1, **options)
+            result = kc.expectation(*arguments, time_limit=1, **options)
         except kc.ConvergenceError:
             return None
     return None if caught else result

@@ -19,7 +19,7 @@ def test_an_element_does_not_depend_on_the_thread_count(method):
     results = [
         kc.element(sde, "x_1^2", "1", 0.5, rtol=1e-8, method=method, threads=n) for n in (1, 2, 3)
     ]
-    assert len({(it.value, it.error) for it in results}) == 1
+    assert len({(result.value, result.error) for result in results}) == 1
 
 
 def test_a_matrix_does_not_depend_on_the_thread_count():

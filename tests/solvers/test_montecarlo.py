@@ -57,14 +57,14 @@ def test_the_error_holds_over_seeds_and_is_not_slack():
         kc.expectation(OU, "x^2", 1.0, [0], method=kc.MonteCarlo(2000, 0.004, seed))
         for seed in range(100)
     ]
-    ratios = [abs(it.value - truth) / it.error for it in results]
-    assert sum(it > 1 for it in ratios) <= 1
+    ratios = [abs(result.value - truth) / result.error for result in results]
+    assert sum(ratio > 1 for ratio in ratios) <= 1
     assert max(ratios) > 0.4
 
 
 def test_a_seed_gives_one_result_on_any_number_of_threads():
     results = [kc.expectation(OU, "x^2", 1, [0], method=QUICK, threads=n) for n in (1, 2, 3)]
-    assert len({(it.value, it.error) for it in results}) == 1
+    assert len({(result.value, result.error) for result in results}) == 1
 
 
 def test_memory_does_not_grow_with_the_paths():

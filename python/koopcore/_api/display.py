@@ -53,7 +53,7 @@ def text_table(cells: Cells, left: int = 1) -> str:
 
 def html_table(cells: Cells, caption: str = "") -> str:
     def row(texts: Sequence[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(it)}</{tag}>" for it in texts) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
 
     title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
     body = "".join(row(texts, "td") for texts in cells[1:])

@@ -64,7 +64,7 @@ def sequences(levels: Sequence[Mapping[int, float]], result: float) -> Any:
 def history(times: Floats, values: Floats, errors: Floats) -> Any:
     figure, [axes] = new_figure(1, 1, (5.5, 3.5))
     order = [i for i in np.argsort(times) if np.isfinite(times[i])]
-    curves = (it.reshape(len(times), -1)[order].T for it in (values, errors))
+    curves = (array.reshape(len(times), -1)[order].T for array in (values, errors))
     for value, error in zip(*curves, strict=True):
         [line] = axes.plot(times[order], value)
         axes.fill_between(

@@ -138,7 +138,9 @@ class SDE:
             noises=(),
             covariance={pair: expression(entry) for pair, entry in lifting.covariance.items()},
         )
-        return _restore(equations, [f"# {z} stands for {format_expression(it)}" for z, it in added])
+        return _restore(
+            equations, [f"# {z} stands for {format_expression(meaning)}" for z, meaning in added]
+        )
 
     @cached_property
     def _exact_lifting(self) -> Lifting:
@@ -154,7 +156,7 @@ class SDE:
         if isinstance(entry, str) and is_name(entry) and entry != "pi":
             entry = sp.Symbol(entry)
         value = convert(entry, {}, "origin", Algebra(), allow_free=True)
-        if any(it == TIME or it.name in self._model.index for it in value.free_symbols):
+        if any(symbol == TIME or symbol.name in self._model.index for symbol in value.free_symbols):
             raise ModelError(f"origin: {value} is not constant; give it a name of its own")
         return value
 

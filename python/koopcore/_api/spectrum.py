@@ -89,7 +89,7 @@ class Spectrum:
         rows = [["k", "real part", "imaginary part", "error"]]
         for k, (value, error) in enumerate(zip(self.values, self.errors, strict=True)):
             places = int(np.clip(2 - np.log10(error), 0, 15)) if error else 0
-            parts = (f"{it:.{places}f}" if it else "0" for it in (value.real, value.imag))
+            parts = (f"{part:.{places}f}" if part else "0" for part in (value.real, value.imag))
             rows.append([str(k), *parts, rounded_up(error)])
         return rows
 

@@ -44,10 +44,11 @@ def sweep(
     """
     model_of(sde)
     usable = isinstance(params, Mapping) and all(
-        isinstance(it, Iterable) and not isinstance(it, str) for it in params.values()
+        isinstance(setting, Iterable) and not isinstance(setting, str)
+        for setting in params.values()
     )
-    columns = [list(it) for it in params.values()] if usable else []
-    if len({len(it) for it in columns}) != 1:
+    columns = [list(setting) for setting in params.values()] if usable else []
+    if len({len(column) for column in columns}) != 1:
         raise ModelError("params needs lists of one length, such as {'eps': [0.5, 1, 2]}")
     jobs = [
         (function, sde, dict(zip(params, values, strict=True)), arguments, keywords)

@@ -31,7 +31,7 @@ def _load(options: Namespace) -> kc.SDE:
 
 def _stated(options: Namespace, *names: str) -> dict[str, Any]:
     """Only those that were given, so that the defaults have one home."""
-    return {name: it for name in names if (it := getattr(options, name, None)) is not None}
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
 def _keywords(options: Namespace) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def _matrix(result: kc.KoopmanMatrix, options: Namespace) -> str:
 def _basis(options: Namespace) -> Any:
     for kind, texts in ((kc.Hermite, options.hermite), (kc.Legendre, options.legendre)):
         if texts:
-            return kind(*(np.squeeze(values.point(it, "the basis")) for it in texts))
+            return kind(*(np.squeeze(values.point(text, "the basis")) for text in texts))
     return None
 
 
@@ -85,7 +85,7 @@ def _dictionary(options: Namespace) -> dict[str, Any]:
     return {
         "basis": _basis(options),
         "degree": options.degree,
-        "dictionary": options.dictionary and [values.monomial(it) for it in options.dictionary],
+        "dictionary": options.dictionary and [values.monomial(text) for text in options.dictionary],
         "origin": values.point(options.origin, "--origin"),
     }
 
@@ -112,7 +112,7 @@ def matrix(options: Namespace) -> str:
 def expect(options: Namespace) -> str:
     sde = _load(options)
     starts = [
-        points(model_of(sde).index, values.point(it, "--x0"), "--x0") for it in options.x0 or []
+        points(model_of(sde).index, values.point(text, "--x0"), "--x0") for text in options.x0 or []
     ]
     x0 = starts if len(starts) > 1 else next(iter(starts), None)
     result = kc.expectation(
@@ -135,7 +135,7 @@ def table(options: Namespace) -> str:
     sde = _load(options)
     if options.symbolic:
         constants = [
-            name for name, it in model_of(sde).symbolic.definitions.items() if it.is_number
+            name for name, value in model_of(sde).symbolic.definitions.items() if value.is_number
         ]
         sde = sde.with_params(**{name: sp.Symbol(name) for name in constants})
     rows = sde.table(None if options.origin is None else values.items(options.origin))

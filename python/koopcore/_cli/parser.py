@@ -186,4 +186,6 @@ def _build() -> argparse.ArgumentParser:
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     # argparse would take "-1,2" or "-x^2" for an option; a leading space makes it a value.
-    return _build().parse_args([f" {it}" if _NEGATIVE.fullmatch(it) else it for it in arguments])
+    return _build().parse_args(
+        [f" {argument}" if _NEGATIVE.fullmatch(argument) else argument for argument in arguments]
+    )

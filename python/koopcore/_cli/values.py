@@ -46,7 +46,9 @@ def point(text: str | None, what: str) -> Any:
     if text is None:
         return None
     if "=" in text:
-        return {name: number(it, what) for name, it in assignments(items(text), what).items()}
+        return {
+            name: number(numeral, what) for name, numeral in assignments(items(text), what).items()
+        }
     return [number(item, what) for item in items(text)]
 
 

@@ -159,7 +159,9 @@ def _conditioning(factors: Factors) -> str:
 
 
 def _worth(weights: Floats, functions: Dictionary) -> str:
-    fitted = [it for it, monomial in zip(weights, functions.monomials, strict=True) if monomial]
+    fitted = [
+        weight for weight, monomial in zip(weights, functions.monomials, strict=True) if monomial
+    ]
     low, high = min(fitted, default=math.inf), max(fitted, default=math.inf)
     return f"{low:.3g} pairs" if low == high else f"{low:.3g} to {high:.3g} pairs, by row"
 

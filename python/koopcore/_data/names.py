@@ -25,18 +25,22 @@ def given_names(variables: Any) -> tuple[str, ...]:
     if not isinstance(variables, Iterable) or isinstance(variables, set):
         raise ModelError("variables must be a list of names, such as ['x', 'y']")
     names = []
-    for it in variables:
-        if not (isinstance(it, sp.Symbol) or (isinstance(it, str) and is_name(it))):
-            raise ModelError(f"variables: {shorten(repr(it))} is not a name such as x or speed_1")
-        names.append(normal_name(str(it)))
+    for variable in variables:
+        if not (
+            isinstance(variable, sp.Symbol) or (isinstance(variable, str) and is_name(variable))
+        ):
+            raise ModelError(
+                f"variables: {shorten(repr(variable))} is not a name such as x or speed_1"
+            )
+        names.append(normal_name(str(variable)))
     return _distinct(names)
 
 
 def names_from(headings: Sequence[str]) -> tuple[str, ...]:
     """Names that a monomial can be written in: 'Wind speed (m/s)' becomes Wind_speed."""
-    names = [heading_name(it) for it in headings]
+    names = [heading_name(heading) for heading in headings]
     if len(set(names)) < len(names):
-        names = [_as_name(it) for it in headings]
+        names = [_as_name(heading) for heading in headings]
     return _distinct(names)
 
 

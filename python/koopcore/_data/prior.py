@@ -45,6 +45,6 @@ def blend(data: Lifted, factors: Factors, prior: Floats, weights: Floats) -> tup
     light = min(1.0, float(weights.min()))
     sceptic = factors.solve(prior, light)
     found = scatter(data, factors, sceptic, light)
-    doubts = np.sqrt(light * factors.inverses(light) ** 2 @ factors.directions**2)
-    errors = np.hypot(found.errors, np.outer(found.misses, doubts))
+    deviations = np.sqrt(light * factors.inverses(light) ** 2 @ factors.directions**2)
+    errors = np.hypot(found.errors, np.outer(found.misses, deviations))
     return values, np.hypot(errors, values - sceptic)

@@ -47,7 +47,7 @@ def read(
     with blaming(path):
         table = sheet.read(text)
         headings = table.headings or [str(i + 1) for i in range(len(table.columns))]
-        chosen = [_position(it, headings) for it in columns or ()]
+        chosen = [_position(column, headings) for column in columns or ()]
         clock = _role(time, _TIME, headings, chosen, "--time")
         label = _role(trajectory, _TRAJECTORY, headings, chosen, "--trajectory")
         chosen = chosen or _variables(table, headings, (clock, label))
@@ -62,7 +62,7 @@ def read(
         if clock is not None:
             runs, step = _by_time(runs, values[:, -1], table.lines)
     states = values[:, : len(chosen)]
-    return Recording([states[it] for it in runs], names if table.headings else None, step)
+    return Recording([states[run] for run in runs], names if table.headings else None, step)
 
 
 def _variables(table: sheet.Sheet, headings: list[str], taken: Sequence[int | None]) -> list[int]:
@@ -93,7 +93,7 @@ def _role(
 ) -> int | None:
     if given is not None:
         return None if given == _NO_COLUMN else _position(given, headings)
-    names = [heading_name(it).lower().removesuffix("_id") for it in headings]
+    names = [heading_name(heading).lower().removesuffix("_id") for heading in headings]
     found = [i for i, name in enumerate(names) if name in usual and i not in taken]
     if len(found) > 1:
         listed = " or ".join(repr(headings[i]) for i in found)
@@ -109,7 +109,7 @@ def _runs(table: sheet.Sheet, label: int | None) -> list[Rows]:
         if not name:
             raise ModelError(f"line {table.lines[row]}: the trajectory's cell is empty")
         runs.setdefault(name, []).append(row)
-    return [np.array(it) for it in runs.values()]
+    return [np.array(rows) for rows in runs.values()]
 
 
 def _by_time(runs: list[Rows], times: Floats, lines: list[int]) -> tuple[list[Rows], float]:
@@ -141,10 +141,10 @@ def _in_order(run: Rows, times: Floats, lines: list[int]) -> list[Rows]:
     pieces = np.split(run, np.flatnonzero(steps <= 0) + 1)
     ordered = run[np.argsort(times[run], kind="stable")]
     repeats = np.flatnonzero(np.diff(times[ordered]) == 0)
-    if min(map(len, pieces)) > 1 and len({times[it[0]] for it in pieces}) == 1:
+    if min(map(len, pieces)) > 1 and len({times[piece[0]] for piece in pieces}) == 1:
         return pieces
     if repeats.size:
-        first, second = (lines[it] for it in ordered[repeats[0] : repeats[0] + 2])
+        first, second = (lines[row] for row in ordered[repeats[0] : repeats[0] + 2])
         raise ModelError(
             f"lines {first} and {second} have the same time; delete one, or name the column that "
             "tells trajectories apart with --trajectory; use --time none if these are no times"

@@ -65,7 +65,7 @@ class Snapshots:
 
     def _joined(self, pieces: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         before, after = (
-            np.concatenate([it.reshape(-1, self.size) for it in side], dtype=np.float64)
+            np.concatenate([stack.reshape(-1, self.size) for stack in side], dtype=np.float64)
             for side in zip(*pieces, strict=True)
         )
         return before, after
@@ -80,7 +80,7 @@ def read(X: Any, Y: Any, lag: Any) -> Snapshots:
     if isinstance(X, Paths):
         return _from_trajectories({"X.x": X.x}, lag, X.variables, lag * _spacing(X.t))
     if _is_list_of_trajectories(X):
-        given = {f"X[{i}]": it for i, it in enumerate(X)}
+        given = {f"X[{i}]": trajectory for i, trajectory in enumerate(X)}
         return _from_trajectories(given, lag, _headings(given))
     return _from_trajectories({"X": X}, lag, _headings({"X": X}))
 
@@ -109,7 +109,7 @@ def _from_pairs(X: Any, Y: Any) -> Snapshots:
 def _from_trajectories(
     given: Mapping[str, Any], lag: int, headings: tuple[str, ...] | None, step: float | None = None
 ) -> Snapshots:
-    arrays = {name: _array(it, name) for name, it in given.items()}
+    arrays = {name: _array(data, name) for name, data in given.items()}
     stacks = [_checked(array, name) for name, array in arrays.items()]
     shape = next(iter(arrays.values())).shape
     for (name, array), stack in zip(arrays.items(), stacks, strict=True):
@@ -118,9 +118,9 @@ def _from_trajectories(
                 f"{name} has shape {array.shape}, but X[0] has {shape}. Each trajectory must be "
                 "(times, D) with the same D; if they are (D, times), transpose them"
             )
-    groups = [(it[:, :-lag], it[:, lag:]) for it in stacks if it.shape[1] > lag]
+    groups = [(stack[:, :-lag], stack[:, lag:]) for stack in stacks if stack.shape[1] > lag]
     if not groups:
-        times = max(it.shape[1] for it in stacks)
+        times = max(stack.shape[1] for stack in stacks)
         hint = "; if the rows are variables, transpose it" if times < stacks[0].shape[2] else ""
         raise ModelError(
             f"lag {lag} leaves no pairs: the longest trajectory has {times} rows{hint}"
@@ -133,7 +133,9 @@ def _is_list_of_trajectories(X: Any) -> bool:
     if not isinstance(X, list | tuple) or not X:
         return False
     first = _array(X[0], "X[0]") if hasattr(X[0], "__len__") else np.empty(())
-    if first.ndim == 1 and any(hasattr(it, "__len__") and len(it) != len(first) for it in X):
+    if first.ndim == 1 and any(
+        hasattr(trajectory, "__len__") and len(trajectory) != len(first) for trajectory in X
+    ):
         raise ModelError(
             "the rows of X differ in length. If each is a trajectory of one variable, pass them "
             "as columns: [x[:, None] for x in X]"
@@ -144,9 +146,9 @@ def _is_list_of_trajectories(X: Any) -> bool:
 def _headings(given: Mapping[str, Any]) -> tuple[str, ...] | None:
     """The column names of data frames."""
     found = {
-        name: tuple(it.columns)
-        for name, it in given.items()
-        if hasattr(it, "columns") and all(isinstance(column, str) for column in it.columns)
+        name: tuple(frame.columns)
+        for name, frame in given.items()
+        if hasattr(frame, "columns") and all(isinstance(column, str) for column in frame.columns)
     }
     first = next(iter(found), "")
     for name, columns in found.items():

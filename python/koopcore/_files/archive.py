@@ -53,7 +53,9 @@ def write(path: FilePath, contents: Contents) -> None:
         "exponents": exponents,
         "origin": np.array(dictionary.origin or np.zeros(size), dtype=float),
         "basis": next((k for k, kind in _BASES.items() if isinstance(basis, kind)), _MONOMIALS),
-        "basis_arguments": np.array([np.broadcast_to(it, size) for it in given]).reshape(-1, size),
+        "basis_arguments": np.array(
+            [np.broadcast_to(argument, size) for argument in given]
+        ).reshape(-1, size),
     }
     with replacing(path) as file:
         np.savez(file, **arrays)
@@ -93,7 +95,11 @@ def _arrays(file: IO[bytes]) -> dict[str, Any]:
                     f"this file has format {version}, but this release reads up to {FORMAT}; "
                     "upgrade koopcore"
                 )
-            return {it[:-4]: member(it) for it in archive.namelist() if it.endswith(".npy")}
+            return {
+                filename[:-4]: member(filename)
+                for filename in archive.namelist()
+                if filename.endswith(".npy")
+            }
     except ModelError:
         raise
     except Exception as error:  # zipfile, zlib and NumPy raise a dozen kinds between them
@@ -132,7 +138,9 @@ def _contents(arrays: dict[str, Any]) -> Contents:
         if kind not in _BASES:
             raise _damaged("its basis is unknown")
         given = take("basis_arguments", "f", 2, len(names))
-        basis = _BASES[kind](*(it[0] if (it == it[0]).all() else it for it in given))
+        basis = _BASES[kind](
+            *(argument[0] if (argument == argument[0]).all() else argument for argument in given)
+        )
     centre = tuple(origin.tolist()) if origin.any() else None
     return Contents(
         take("values", "f", size, size),

@@ -37,7 +37,7 @@ def numbers(
 ) -> Floats:
     """[row][column]. `mark` is the decimal mark, or None to tell it from the cells."""
     mark = mark or _decimal_mark(columns, lines, separator)
-    return np.stack([_column(name, it, lines, mark) for name, it in columns.items()], axis=1)
+    return np.stack([_column(name, cells, lines, mark) for name, cells in columns.items()], axis=1)
 
 
 def _decimal_mark(
@@ -49,7 +49,7 @@ def _decimal_mark(
         for line, cell in zip(lines, cells, strict=True):
             if "," in cell or "." in cell:
                 text = cell.translate(_PLAIN)
-                marks = [it for it, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+                marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
                 if len(marks) == 1:
                     return marks[0]
                 if marks and ("," in cell or separator == ";"):

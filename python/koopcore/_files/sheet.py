@@ -99,7 +99,7 @@ def _likeliest_separator(text: str) -> str:
         split = [cells for cells in sample if len(cells) > 1 and _is_data(cells)]
         if 2 * len(split) >= len(sample) > 0:
             return separator
-    return next((it for it in _SEPARATORS if it in text[-200:]), ",")
+    return next((separator for separator in _SEPARATORS if separator in text[-200:]), ",")
 
 
 def _counts_columns(rows: list[Row]) -> bool:
@@ -118,7 +118,7 @@ def _header(preamble: list[Row], width: int) -> list[str] | None:
         for line, cells in preamble
         if len(cells) >= width and not all(map(_UNIT.fullmatch, cells))
     ]
-    plain = [it for it in wide if not it[1][0].startswith("#")]
+    plain = [row for row in wide if not row[1][0].startswith("#")]
     if len(plain) > 1 and len(plain[-2][1]) == len(plain[-1][1]) > 1:
         raise ModelError(
             f"lines {plain[-2][0]} and {plain[-1][0]} could both be the header; delete one, or "
@@ -144,8 +144,10 @@ def _may_be_one_column(rows: list[Row], separator: str, headings: list[str] | No
     return (
         separator == ","
         and headings is None
-        and all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(it)) for _, it in rows)
-        and any(len(it) == 2 for _, it in rows)
+        and all(
+            re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(cells)) for _, cells in rows
+        )
+        and any(len(cells) == 2 for _, cells in rows)
     )
 
 

@@ -136,7 +136,9 @@ class Parser(Cursor):
         if bare:
             raise self._no_differential(*bare)
         add = self._algebra.add
-        return Form({key: self.located(start, add, it) for key, it in collected.items()}, tokens)
+        return Form(
+            {key: self.located(start, add, summands) for key, summands in collected.items()}, tokens
+        )
 
     def _at_operand(self) -> bool:
         kind = self.peek().kind

@@ -80,7 +80,7 @@ def with_values(equations: Equations, params: Mapping[Any, Any]) -> Equations:
     variables = {symbol.name: symbol for symbol in equations.variables}
     parameters = {symbol.name: symbol for symbol in equations.definitions}
     # Finding the free parameters takes a pass over the model, which plain numbers do not need.
-    if given.keys() - parameters.keys() or any(isinstance(it, str) for it in given.values()):
+    if given.keys() - parameters.keys() or any(isinstance(value, str) for value in given.values()):
         parameters |= {name: sp.Symbol(name) for name in free_parameters(equations)}
     for name in given:
         _refuse_variable(name, variables)
@@ -175,14 +175,16 @@ def _spellings(flat: list[Any], size: int) -> tuple[str, str]:
     """A flat list as a column and as a diagonal matrix, in Python's syntax."""
     if size > 4 or len(flat) not in (1, size):
         return "[[b1], [b2], ...]", "[[b1, 0, ...], [0, b2, ...], ...]"
-    shown = [shorten(repr(str(it)) if isinstance(it, str) else str(it)) for it in flat]
+    shown = [shorten(repr(str(entry)) if isinstance(entry, str) else str(entry)) for entry in flat]
     shown *= size // len(flat)
-    rows = (", ".join(it if i == j else "0" for j in range(size)) for i, it in enumerate(shown))
+    rows = (
+        ", ".join(entry if i == j else "0" for j in range(size)) for i, entry in enumerate(shown)
+    )
     return f"[[{'], ['.join(shown)}]]", f"[[{'], ['.join(rows)}]]"
 
 
 def _read_entries(matrix: Entries, what: str, read: Reader) -> Pairs:
-    values = {(i, j): read(it, f"{what}[{i}][{j}]") for (i, j), it in matrix.values.items()}
+    values = {(i, j): read(entry, f"{what}[{i}][{j}]") for (i, j), entry in matrix.values.items()}
     return {pair: values[pair] for pair in sorted(values) if values[pair] != 0}
 
 

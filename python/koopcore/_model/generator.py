@@ -113,7 +113,10 @@ def build_generator(equations: Equations, symbolic: bool = False) -> Generator:
                 with blaming(f"the noise of {variables[i].name}"):
                     terms = stratonovich.correction(row, diffusion, index_of, correlated, algebra)
                     drift[i] = algebra.add([drift[i], *terms])
-    if sum(algebra.sizes.of(it).terms for it in (*drift, *covariance.values())) > MAX_MODEL_TERMS:
+    if (
+        sum(algebra.sizes.of(coefficient).terms for coefficient in (*drift, *covariance.values()))
+        > MAX_MODEL_TERMS
+    ):
         raise LimitError(
             f"multiplied out, the model is past the limit of {MAX_MODEL_TERMS:,} terms"
         )
@@ -124,7 +127,9 @@ def build_generator(equations: Equations, symbolic: bool = False) -> Generator:
         diffusion=diffusion,
         noise_count=len(equations.noises),
         correlation=correlation,
-        definitions={it.name: substitution.values.get(it, it) for it in equations.definitions},
+        definitions={
+            symbol.name: substitution.values.get(symbol, symbol) for symbol in equations.definitions
+        },
     )
 
 
@@ -152,7 +157,9 @@ class _Substitution:
             return self.algebra.substitute(expr, self.values)
 
     def row(self, variable: sp.Symbol, row: SparseRow) -> SparseRow:
-        applied = {k: self.apply(it, f"the noise of {variable.name}") for k, it in row.items()}
+        applied = {
+            k: self.apply(entry, f"the noise of {variable.name}") for k, entry in row.items()
+        }
         return {k: value for k, value in applied.items() if value != 0}
 
     def _pairs(self, pairs: Pairs, what: str) -> Pairs:

@@ -61,8 +61,10 @@ def _grows_linearly(model: Model) -> bool:
         return False
     return (
         not lifting.atoms
-        and all(degree(it) <= 1 for drift in lifting.drift for it in drift)
-        and all(degree(it) <= 2 for entry in lifting.covariance.values() for it in entry)
+        and all(degree(monomial) <= 1 for drift in lifting.drift for monomial in drift)
+        and all(
+            degree(monomial) <= 2 for entry in lifting.covariance.values() for monomial in entry
+        )
     )
 
 
@@ -72,8 +74,8 @@ class _Probe:
         self._model = model
         self._moment = moment
         variances = [generator.variance(i) for i in range(model.size)]
-        self._drift = [to_function(it) for it in generator.drift]
-        self._variance = [to_function(it) for it in variances]
+        self._drift = [to_function(drift) for drift in generator.drift]
+        self._variance = [to_function(variance) for variance in variances]
         self._inputs = model.memo(inputs)
         random = np.random.default_rng(0)
         count = 600 if model.size <= 200 else 120
@@ -93,7 +95,9 @@ class _Probe:
         """Keeps positive each variable that cannot cross zero, or whose root is in the noise."""
         signed = self._units
         diffusion = self._model.generator.diffusion or ()
-        powers = {it for row in diffusion for entry in row.values() for it in entry.atoms(sp.Pow)}
+        powers = {
+            power for row in diffusion for entry in row.values() for power in entry.atoms(sp.Pow)
+        }
         rooted = {
             self._model.index[factor.name]
             for power in powers
@@ -135,20 +139,21 @@ class _Probe:
     def _classify(self, active: Iterable[int]) -> tuple[Any, Any]:
         """Which huge variables outrun any exponential, and which merely have a heavy tail."""
         points = [self._units * radius**self._powers for radius in _RADII]
-        values = [self._values(it) for it in points]
+        values = [self._values(point) for point in points]
         racing, lasting = np.zeros((2, *self._powers.shape), bool)
         drifts: dict[int, list[Floats]] = {}
 
         def drift(i: int) -> list[Floats]:
             if i not in drifts:
-                drifts[i] = [self._drift[i](it) for it in values]
+                drifts[i] = [self._drift[i](arguments) for arguments in values]
             return drifts[i]
 
         for i in active:
             if self._is_bounded(i):
                 continue
             noise = [
-                self._variance[i](it) / x[i] ** 2 for it, x in zip(values, points, strict=True)
+                self._variance[i](arguments) / x[i] ** 2
+                for arguments, x in zip(values, points, strict=True)
             ]
             rate = [
                 a / x[i] + (self._moment - 1) / 2 * b

@@ -40,12 +40,14 @@ class Lifting:
         for (i, j), entry in model.covariance.items():
             self._ring_covariance[i][j] = self._ring_covariance[j][i] = self.ring.convert(entry)
 
-        self.drift = [self._lower(it) for it in self._ring_drift[:-1]]
+        self.drift = [self._lower(drift) for drift in self._ring_drift[:-1]]
         #: {(i, j): entry, i <= j}
         self.covariance = {
             (i, j): self._lower(self._ring_covariance[i][j]) for i, j in model.covariance
         }
-        self.observables = [self._lower(self.ring.convert(it)) for it in observables]
+        self.observables = [
+            self._lower(self.ring.convert(observable)) for observable in observables
+        ]
         #: By coordinate, the added variables that depend on it, with their factor and slope.
         self._lifted: dict[int, dict[int, tuple[Polynomial, Gradient]]] = {}
         while len(self.drift) < self.size:
@@ -67,7 +69,9 @@ class Lifting:
     def _lower_term(self, monomial: Monomial, coefficient: object) -> Polynomial:
         if all(number < self.own and type(n) is int and n > 0 for number, n in monomial):
             return {monomial: coefficient}
-        return reduce(multiply, (self._lower_factor(*it) for it in monomial), {(): coefficient})
+        return reduce(
+            multiply, (self._lower_factor(*factor) for factor in monomial), {(): coefficient}
+        )
 
     def _lower_factor(self, number: int, exponent: Exponent) -> Polynomial:
         primitive = self.ring.primitives[number]
@@ -102,9 +106,12 @@ class Lifting:
         factored = exponent != 1 or self.ring.primitives[number].kind == "exp"
         factor: Polynomial = {((variable, 1),) if factored else (): 1}
         if factored:
-            slope = {i: multiply(it, {((number, -1),): exponent}) for i, it in slope.items()}
+            slope = {
+                i: multiply(derivative, {((number, -1),): exponent})
+                for i, derivative in slope.items()
+            }
 
-        first_order = [multiply(self._ring_drift[i], it) for i, it in slope.items()]
+        first_order = [multiply(self._ring_drift[i], derivative) for i, derivative in slope.items()]
         second_order = []
         products: dict[int, list[Polynomial]] = {}
         for i, partial in slope.items():
@@ -125,7 +132,9 @@ class Lifting:
             self.covariance[j, variable] = multiply(factor, self._lower(entry))
             partners.update(self._lifted.get(j, {}))
         for other, (other_factor, other_slope) in partners.items():
-            entry = add(multiply(it, with_own.get(j, {})) for j, it in other_slope.items())
+            entry = add(
+                multiply(derivative, with_own.get(j, {})) for j, derivative in other_slope.items()
+            )
             self.covariance[other, variable] = multiply(
                 multiply(factor, other_factor), self._lower(entry)
             )

@@ -67,7 +67,7 @@ class Model:
     @cached_property
     def names(self) -> dict[str, sp.Expr]:
         """What an observable may mention."""
-        return self.generator.definitions | {it.name: it for it in self.variables}
+        return self.generator.definitions | {variable.name: variable for variable in self.variables}
 
     def observable(self, observable: object) -> sp.Expr:
         if isinstance(observable, str):
@@ -76,8 +76,13 @@ class Model:
 
     def _lift(self, observables: tuple[sp.Expr, ...]) -> tuple[Lifting, list[Polynomial]]:
         """A polynomial system in which the observables are polynomials too."""
-        if all(it.is_polynomial() is True and not it.has(TIME) for it in observables):
-            return self.lifting, [self.lifting.ring.convert(it) for it in observables]
+        if all(
+            observable.is_polynomial() is True and not observable.has(TIME)
+            for observable in observables
+        ):
+            return self.lifting, [
+                self.lifting.ring.convert(observable) for observable in observables
+            ]
         lifting = Lifting(self.generator, observables)
         return lifting, lifting.observables
 

@@ -68,8 +68,10 @@ class Ring:
         """With `exact`, coefficients stay sympy expressions; else they become Fractions."""
         self._exact = exact
         self.time = len(variables)
-        self.primitives = [Primitive("coordinate", it) for it in (*variables, TIME)]
-        self._coordinates = {TIME: self.time} | {it: i for i, it in enumerate(variables)}
+        self.primitives = [Primitive("coordinate", symbol) for symbol in (*variables, TIME)]
+        self._coordinates = {TIME: self.time} | {
+            variable: i for i, variable in enumerate(variables)
+        }
         self._numbers: dict[tuple[str, sp.Expr, Any], int] = {}
         self._gradients: dict[int, dict[int, Polynomial]] = {}
 
@@ -111,7 +113,9 @@ class Ring:
             if primitive.function:
                 outer = self.convert(_DERIVATIVES[primitive.function](primitive.inner))
             inner = self.gradient(self.convert(primitive.inner))
-            self._gradients[number] = {i: multiply(outer, it) for i, it in inner.items()}
+            self._gradients[number] = {
+                i: multiply(outer, derivative) for i, derivative in inner.items()
+            }
         return self._gradients[number]
 
     def _is_constant(self, expr: sp.Expr) -> bool:
@@ -155,4 +159,6 @@ def _has_square_factor(base: sp.Expr) -> bool:
     """Whether a root of `base` is an absolute value in disguise, as sqrt(x^2) is."""
     if base.is_polynomial() and len(base.free_symbols) <= 4 and sp.total_degree(base) <= 20:
         return any(count > 1 for _, count in sp.sqf_list(base)[1])
-    return any(it.is_Pow and it.exp.is_even and it.exp > 0 for it in sp.Mul.make_args(base))
+    return any(
+        factor.is_Pow and factor.exp.is_even and factor.exp > 0 for factor in sp.Mul.make_args(base)
+    )

@@ -33,14 +33,17 @@ class _Builder:
 
     def __init__(self, model: Model, t0: float, inputs: int) -> None:
         self._inputs = inputs
-        self._values: dict[sp.Expr, Value] = {it: i for i, it in enumerate(model.variables)}
+        self._values: dict[sp.Expr, Value] = {
+            variable: i for i, variable in enumerate(model.variables)
+        }
         self._steps: dict[tuple[str, tuple[int, ...], float], int] = {}
         # The core's clock starts at zero, so that a large t0 takes no digits from the steps.
         self._values[TIME] = self.emit("shift", model.size, constant=t0) if t0 else model.size
 
     def emit(self, operation: str, *arguments: Value, constant: float = 1.0) -> int:
         registers = tuple(
-            self.emit("constant", constant=it) if isinstance(it, float) else it for it in arguments
+            self.emit("constant", constant=argument) if isinstance(argument, float) else argument
+            for argument in arguments
         )
         return self._steps.setdefault(
             (operation, registers, constant), self._inputs + len(self._steps)
@@ -54,19 +57,24 @@ class _Builder:
     def product(self, *factors: sp.Expr | Value) -> Product:
         values = [
             value
-            for it in factors
+            for factor in factors
             for value in (
-                map(self.value, sp.Mul.make_args(it)) if isinstance(it, sp.Expr) else [it]
+                map(self.value, sp.Mul.make_args(factor))
+                if isinstance(factor, sp.Expr)
+                else [factor]
             )
         ]
-        numbers = [it for it in values if isinstance(it, float)]
-        return math.prod(numbers, start=1.0), [it for it in values if not isinstance(it, float)]
+        numbers = [value for value in values if isinstance(value, float)]
+        return math.prod(numbers, start=1.0), [
+            value for value in values if not isinstance(value, float)
+        ]
 
     def total(self, products: Sequence[Product]) -> Value:
         number = sum((k for k, registers in products if not registers), 0.0)
         result: int | None = None
         for k, registers in sorted(
-            (it for it in products if it[0] and it[1]), key=lambda it: (it[0] != 1, len(it[1]))
+            (product for product in products if product[0] and product[1]),
+            key=lambda product: (product[0] != 1, len(product[1])),
         ):
             *head, last = registers
             operands = (
@@ -135,10 +143,14 @@ class _Builder:
 
     def finish(self, results: Sequence[Value]) -> _core.Program:
         outputs = [
-            it if isinstance(it, int) and it >= self._inputs else self.emit("scale", it)
-            for it in results
+            result
+            if isinstance(result, int) and result >= self._inputs
+            else self.emit("scale", result)
+            for result in results
         ]
-        last_use = {it: value for (_, read, _), value in self._steps.items() for it in read}
+        last_use = {
+            operand: value for (_, read, _), value in self._steps.items() for operand in read
+        }
         last_use.update(dict.fromkeys([*range(self._inputs), *outputs], -1))
         place = {i: i for i in range(self._inputs)}
         free: list[int] = []
@@ -149,10 +161,10 @@ class _Builder:
                 free.append(count)
                 count += 1
             place[value] = free.pop()
-            a, b, c = (*(place[it] for it in read), 0, 0, 0)[:3]
+            a, b, c = (*(place[operand] for operand in read), 0, 0, 0)[:3]
             steps.append((_OPERATIONS.index(operation), place[value], a, b, c, constant))
-            free += [place[it] for it in set(read) if last_use[it] == value]
-        return _core.Program(count, steps, [place[it] for it in outputs])
+            free += [place[operand] for operand in set(read) if last_use[operand] == value]
+        return _core.Program(count, steps, [place[output] for output in outputs])
 
 
 def euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
@@ -163,7 +175,7 @@ def euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
 def _steps_use_time(model: Model) -> bool:
     """Time can cancel in the covariance and still be in the noise, as in a rotation."""
     rows = model.generator.diffusion or ()
-    return model.uses_time or any(it.has(TIME) for row in rows for it in row.values())
+    return model.uses_time or any(entry.has(TIME) for row in rows for entry in row.values())
 
 
 def _euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
@@ -174,18 +186,19 @@ def _euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
     matrix = generator.covariance
     if diffusion is not None:
         matrix = generator.correlation | {(k, k): sp.S.One for k in range(noises)}
-    rows = builder.factor({pair: builder.value(it) for pair, it in matrix.items()}, noises)
+    rows = builder.factor({pair: builder.value(entry) for pair, entry in matrix.items()}, noises)
     increments = [
-        builder.total([builder.product(it, size + 2 + k) for k, it in row.items()]) for row in rows
+        builder.total([builder.product(entry, size + 2 + k) for k, entry in row.items()])
+        for row in rows
     ]
     results = []
     for i, drift in enumerate(generator.drift):
         weights = {i: sp.S.One} if diffusion is None else diffusion[i]
-        terms = [builder.product(it, increments[k]) for k, it in weights.items()]
+        terms = [builder.product(weight, increments[k]) for k, weight in weights.items()]
         results.append(builder.total([builder.product(drift, size + 1), *terms]))
     return builder.finish(results), noises
 
 
 def readout(model: Model, observables: tuple[sp.Expr, ...], t0: float) -> _core.Program:
     builder = _Builder(model, t0, model.size + 1)
-    return builder.finish([builder.value(it) for it in observables])
+    return builder.finish([builder.value(observable) for observable in observables])

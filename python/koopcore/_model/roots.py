@@ -17,10 +17,14 @@ def real_roots(expr: sp.Expr, symbol: sp.Symbol) -> dict[float, int]:
             continue
         if sp.total_degree(base) > _HIGHEST_DEGREE:
             continue
-        rational = base.xreplace({it: sp.Rational(it.evalf(30)) for it in _irrationals(base)})
+        rational = base.xreplace(
+            {number: sp.Rational(number.evalf(30)) for number in _irrationals(base)}
+        )
         for factor, count in sp.factor_list(rational)[1]:
             if factor.free_symbols == {symbol}:
-                for root in np.roots([float(it) for it in sp.Poly(factor).all_coeffs()]):
+                for root in np.roots(
+                    [float(coefficient) for coefficient in sp.Poly(factor).all_coeffs()]
+                ):
                     if root.imag == 0:
                         place = float(root.real) + 0.0
                         roots[place] = roots.get(place, 0) + count * int(exponent)
@@ -28,14 +32,14 @@ def real_roots(expr: sp.Expr, symbol: sp.Symbol) -> dict[float, int]:
 
 
 def _irrationals(expr: sp.Expr) -> list[sp.Expr]:
-    return [it for it in sp.preorder_traversal(expr) if it.is_number and not it.is_Rational]
+    return [node for node in sp.preorder_traversal(expr) if node.is_number and not node.is_Rational]
 
 
 def singular_points(expr: sp.Expr, symbol: sp.Symbol, poles_only: bool = False) -> set[float]:
     """Zeros of what `expr` divides by, or takes a root or a logarithm of."""
-    bases = {it.base for it in expr.atoms(sp.Pow) if it.exp.is_negative}
+    bases = {power.base for power in expr.atoms(sp.Pow) if power.exp.is_negative}
     if not poles_only:
-        bases |= {it.base for it in expr.atoms(sp.Pow) if not it.exp.is_Integer}
-        bases |= {it.args[0] for it in expr.atoms(sp.log)}
-        bases |= {1 - it.args[0] ** 2 for it in expr.atoms(sp.asin, sp.acos)}
+        bases |= {power.base for power in expr.atoms(sp.Pow) if not power.exp.is_Integer}
+        bases |= {logarithm.args[0] for logarithm in expr.atoms(sp.log)}
+        bases |= {1 - arc.args[0] ** 2 for arc in expr.atoms(sp.asin, sp.acos)}
     return {root for base in bases for root in real_roots(base, symbol)}

@@ -16,7 +16,7 @@ from .roots import real_roots
 def traps(model: Model) -> list[list[float]]:
     """For each variable, where both its drift and its variance vanish, whatever the others are."""
     generator = np.random.default_rng(0)
-    others = {it: generator.uniform(0.1, 0.9, 8) for it in (*model.variables, TIME)}
+    others = {variable: generator.uniform(0.1, 0.9, 8) for variable in (*model.variables, TIME)}
     found = []
     for i, symbol in enumerate(model.variables):
         drift = model.generator.drift[i]
@@ -26,7 +26,10 @@ def traps(model: Model) -> list[list[float]]:
             [
                 place
                 for place in sorted(places)
-                if all(_vanishes(it, others, symbol, place) for it in (drift, variance))
+                if all(
+                    _vanishes(coefficient, others, symbol, place)
+                    for coefficient in (drift, variance)
+                )
             ]
         )
     return found
@@ -36,7 +39,7 @@ def _vanishes(expr: sp.Expr, others: dict[sp.Symbol, Any], symbol: sp.Symbol, pl
     """Up to rounding, which is judged by the values a little to either side."""
     with np.errstate(all="ignore"):
         there, *beside = (
-            np.abs(evaluate(expr, others | {symbol: np.float64(place * it)}))
-            for it in (1, 0.99, 1.01)
+            np.abs(evaluate(expr, others | {symbol: np.float64(place * scale)}))
+            for scale in (1, 0.99, 1.01)
         )
         return bool(np.all(there <= 1e-11 * np.fmax(*beside)))

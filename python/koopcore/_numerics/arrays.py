@@ -18,8 +18,8 @@ def real_array(given: Any, name: str) -> Floats:
     """Refuses text, None, booleans and complex numbers, all of which NumPy would convert."""
     try:
         array = np.asarray(given)
-        if array.dtype.kind == "O" and not any(isinstance(it, str) for it in array.flat):
-            array = np.array([float(it) for it in array.flat]).reshape(array.shape)
+        if array.dtype.kind == "O" and not any(isinstance(entry, str) for entry in array.flat):
+            array = np.array([float(entry) for entry in array.flat]).reshape(array.shape)
         if array.dtype.kind in "fiu":
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):

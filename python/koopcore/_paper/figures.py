@@ -27,7 +27,7 @@ def sample_path(paths: kc.Paths) -> Any:
 def elements(comparison: Comparison, shown: Sequence[tuple[str, str]]) -> Any:
     figure, [axes] = new_figure(1, 1, (8.4, 3.3))
     places = np.arange(len(shown))
-    means, deviations = np.array([comparison.from_data(*it) for it in shown]).transpose(1, 2, 0)
+    means, deviations = np.array([comparison.from_data(*pair) for pair in shown]).transpose(1, 2, 0)
     for k, (count, marker) in enumerate(zip(PATH_COUNTS, "os^D", strict=True)):
         axes.errorbar(
             places + 0.13 * (k - 2),
@@ -39,10 +39,10 @@ def elements(comparison: Comparison, shown: Sequence[tuple[str, str]]) -> Any:
             capsize=2,
             label=f"EDMD, {count * PAIRS_PER_PATH:,} pairs",
         )
-    exact = [comparison.resolvent[it] for it in shown]
+    exact = [comparison.resolvent[pair] for pair in shown]
     axes.plot(places + 0.26, exact, "o", color="black", markersize=5, label="equations")
     axes.hlines(exact, places - 0.36, places + 0.36, color="0.6", linewidth=0.7, zorder=0)
-    axes.set_xticks(places, [arrow(*it) for it in shown])
+    axes.set_xticks(places, [arrow(*pair) for pair in shown])
     axes.set(ylabel="element")
     figure.legend(loc="outside right center", frameon=False)
     return figure

@@ -23,7 +23,7 @@ from .._runtime.progress import Progress
 from . import experiments, figures
 from .experiments import PAIRS_PER_PATH, PATH_COUNTS, Comparison
 
-_DIAGONAL = [(it, it) for it in ("x", "y", "x^2", "x*y", "y^2")]
+_DIAGONAL = [(monomial, monomial) for monomial in ("x", "y", "x^2", "x*y", "y^2")]
 _OFF_DIAGONAL = [("x", "y"), ("y", "x"), ("x^2", "x*y"), ("y^2", "x*y"), ("y^2", "x")]
 _ORNSTEIN_UHLENBECK = [("x", "x"), ("x^2", "x^2"), ("x^2", "1"), ("x^3", "x"), ("x", "x^2")]
 
@@ -166,6 +166,8 @@ def _numbers(comparison: Comparison, shown: Sequence[tuple[str, str]]) -> str:
     cells = [["element", *sizes, "resolvent", "converged"]]
     for pair in shown:
         fitted = [f"{m:.3f} ± {d:.3f}" for m, d in zip(*comparison.from_data(*pair), strict=True)]
-        solved = [f"{it[pair]:.6g}" for it in (comparison.resolvent, comparison.converged)]
+        solved = [
+            f"{elements[pair]:.6g}" for elements in (comparison.resolvent, comparison.converged)
+        ]
         cells.append([figures.arrow(*pair), *fitted, *solved])
     return html_table(cells)

@@ -66,7 +66,7 @@ def by_variable(index: Index, given: Mapping[Any, Any], name: str, default: Any)
         if text not in index:
             raise ModelError(f"{name}: '{shorten(text)}' is not a variable{suggest(text, index)}")
         entries[index[text]] = value
-    if missing := [it for it, e in zip(index, entries, strict=True) if e is None]:
+    if missing := [variable for variable, e in zip(index, entries, strict=True) if e is None]:
         raise ModelError(f"{name} has no value for {shorten(', '.join(missing))}")
     return entries
 
@@ -74,8 +74,8 @@ def by_variable(index: Index, given: Mapping[Any, Any], name: str, default: Any)
 def points(index: Index, given: Any, name: str) -> Floats:
     """One point as shape (D,), or several as (n, D)."""
     if isinstance(given, Mapping):
-        columns = [real_array(it, name) for it in by_variable(index, given, name, None)]
-        if len({it.shape for it in columns if it.ndim}) > 1:
+        columns = [real_array(entry, name) for entry in by_variable(index, given, name, None)]
+        if len({column.shape for column in columns if column.ndim}) > 1:
             raise ModelError(f"the arrays in {name} must have one length")
         given = np.stack(np.broadcast_arrays(*columns), axis=-1)
     array = np.atleast_1d(real_array(given, name))

@@ -103,7 +103,7 @@ class Dictionary:
         """[point][variable], read from the linear functions among values [function][point]."""
         size = len(self.naming.names)
         if missing := [
-            it for i, it in enumerate(self.naming.names) if ((i, 1),) not in self.positions
+            name for i, name in enumerate(self.naming.names) if ((i, 1),) not in self.positions
         ]:
             raise ModelError(f"the dictionary must hold {missing[0]} for the state to be read")
         linear = values[[self.positions[((i, 1),)] for i in range(size)]].T
@@ -129,7 +129,10 @@ class Dictionary:
         own = {(i, n): self.basis._expression(scaled[i], n) for i, n in factors}
         rows = tuple(sp.Mul(*(own[pair] for pair in monomial)) for monomial in self.monomials)
         laws = [
-            BasisLaw(self.basis, *it) for it in zip(centres, widths, self._degrees, strict=True)
+            BasisLaw(self.basis, *parameters)
+            for parameters in zip(centres, widths, self._degrees, strict=True)
         ]
-        choices = [[dict(it).get(i, 0) for i in range(model.size)] for it in self.monomials]
+        choices = [
+            [dict(monomial).get(i, 0) for i in range(model.size)] for monomial in self.monomials
+        ]
         return Problem(model, Laws(laws, choices), t0, rows)

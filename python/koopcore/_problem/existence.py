@@ -52,7 +52,7 @@ def _demands(model: Model, observables: tuple[sp.Expr, ...]) -> tuple[int, froze
     except (NotSmooth, LimitError):
         polynomials = []
     moment = max((degree(term) for polynomial in polynomials for term in polynomial), default=0)
-    names = {symbol.name for it in observables for symbol in it.free_symbols}
+    names = {symbol.name for observable in observables for symbol in observable.free_symbols}
     return moment, frozenset(model.index[name] for name in names if name in model.index)
 
 

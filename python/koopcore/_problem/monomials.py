@@ -42,11 +42,11 @@ class Naming:
                 f"({shorten(', '.join(self.names))}), but has {len(given)}"
             )
         name = f"an exponent of {what}"
-        exponents = (whole(it, name, 0, _core.MAX_EXPONENT) for it in given)
+        exponents = (whole(exponent, name, 0, _core.MAX_EXPONENT) for exponent in given)
         return tuple((i, exponent) for i, exponent in enumerate(exponents) if exponent)
 
     def _from_expression(self, expr: sp.Expr, given: Any, what: str) -> Monomial:
-        factors = [] if expr == 1 else [it.as_base_exp() for it in sp.Mul.make_args(expr)]
+        factors = [] if expr == 1 else [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]
         if not all(str(b) in self.index and n.is_Integer and n > 0 for b, n in factors):
             raise ModelError(
                 f"{what}: '{shorten(str(given))}' is not a monomial in the variables. Write one "

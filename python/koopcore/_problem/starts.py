@@ -29,9 +29,11 @@ def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
     """The starts, and the axes that they add to the result."""
     if model.size == 1 and is_distribution(x0):
         x0 = {model.variables[0].name: x0}
-    if isinstance(x0, Mapping) and any(hasattr(it, "cdf") for it in x0.values()):
+    if isinstance(x0, Mapping) and any(hasattr(entry, "cdf") for entry in x0.values()):
         entries = arguments.by_variable(model.index, x0, "x0", None)
-        return Laws([to_law(it, name) for it, name in zip(entries, model.index, strict=True)]), ()
+        return Laws(
+            [to_law(entry, name) for entry, name in zip(entries, model.index, strict=True)]
+        ), ()
     points = arguments.points(model.index, x0, "x0")
     return Points(np.atleast_2d(points)), points.shape[:-1]
 
@@ -39,11 +41,13 @@ def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
 def any_start(model: Model, observables: Sequence[sp.Expr] = ()) -> Floats:
     """A regular point, for a steady state that does not depend on where it is reached from."""
     generator = model.generator
-    variances = [it for (i, j), it in generator.covariance.items() if i == j]
+    variances = [entry for (i, j), entry in generator.covariance.items() if i == j]
     for point in itertools.islice(itertools.product(_CANDIDATES, repeat=model.size), _MOST_TRIES):
         values = {TIME: 1.0, **dict(zip(model.variables, np.array(point), strict=True))}
-        defined = all(np.isfinite(evaluate(it, values)) for it in (*generator.drift, *observables))
-        if defined and all(0 <= evaluate(it, values) < math.inf for it in variances):
+        defined = all(
+            np.isfinite(evaluate(expr, values)) for expr in (*generator.drift, *observables)
+        )
+        if defined and all(0 <= evaluate(variance, values) < math.inf for variance in variances):
             _refuse_two_sides(model, values)
             return np.array(point)
     raise ModelError("found no point where the model is defined; pass x0")
@@ -60,7 +64,9 @@ def _refuse_two_sides(model: Model, point: dict[sp.Symbol, Any]) -> None:
     ):
         for place in places:
             side = math.copysign(abs(place) or 1, place - point[symbol])
-            near, far = (point | {symbol: np.float64(place + side * it)} for it in (1e-6, 1e6))
+            near, far = (
+                point | {symbol: np.float64(place + side * distance)} for distance in (1e-6, 1e6)
+            )
             if side * evaluate(drift, far) < 0 < side * evaluate(drift, near):
                 raise ModelError(
                     f"there is a steady state on each side of {symbol} = {place:g}; an expectation "

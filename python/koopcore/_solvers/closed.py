@@ -110,7 +110,7 @@ def read(
         if any(len(target) > 1 for target in expansion.targets):
             errors = errors + 4 * EPSILON * np.abs(rows)
         return rows @ weights, errors @ np.abs(weights)
-    errors = errors + EPSILON * np.abs(rows) * [4 + 2 * degree(it) for it in system.states]
+    errors = errors + EPSILON * np.abs(rows) * [4 + 2 * degree(state) for state in system.states]
     if starts.ndim == 3:
         weights, perturbed = np.split(_moments(system.states, starts), 2, axis=1)
         return rows @ weights, errors @ np.abs(weights) + np.abs(rows) @ np.abs(perturbed - weights)

@@ -28,8 +28,10 @@ def solve(model: Model, count: int, settings: Settings) -> Modes | None:
     lifting = model.lifting
     if lifting.atoms:
         return None
-    drift_degree = max((degree(m) for it in lifting.drift for m in it), default=0)
-    noise_degree = max((degree(m) for it in lifting.covariance.values() for m in it), default=0)
+    drift_degree = max((degree(m) for drift in lifting.drift for m in drift), default=0)
+    noise_degree = max(
+        (degree(m) for entry in lifting.covariance.values() for m in entry), default=0
+    )
     if drift_degree <= 1 and noise_degree == 0:
         return _gaussian(model, count)
     return _by_degree(model, count, settings)
@@ -45,8 +47,10 @@ def _decomposed(matrix: Floats) -> tuple[Any, Floats, Any]:
     # That bound fails at a defective eigenvalue, where an actual perturbation tells more.
     if (errors > 1e4 * noise).any():
         kick = 30 * EPSILON * np.random.default_rng(0).normal(size=(2, *matrix.shape))
-        moved = [np.linalg.eigvals(balanced * (1 + it)) for it in kick]
-        shifts = np.max([np.abs(values[:, None] - it).min(axis=1) for it in moved], axis=0)
+        moved = [np.linalg.eigvals(balanced * (1 + perturbation)) for perturbation in kick]
+        shifts = np.max(
+            [np.abs(values[:, None] - perturbed).min(axis=1) for perturbed in moved], axis=0
+        )
         errors = np.minimum(errors, 3 * shifts + noise)
     return values, errors, left.conj().T / scale
 
@@ -84,7 +88,7 @@ def _gaussian(model: Model, count: int) -> Modes:
         found.append(quanta)
         for i in range(quanta[-1] if quanta else 0, len(rates)):
             heapq.heappush(frontier, (decay - rates[i].real, (*quanta, i)))
-    values = np.array([rates[list(it)].sum() for it in found])
+    values = np.array([rates[list(combination)].sum() for combination in found])
     chosen = slowest_first(values)[:count]
 
     mean = np.linalg.solve(slopes, -constants)
@@ -151,7 +155,7 @@ def _by_degree(model: Model, count: int, settings: Settings) -> Modes | None:
             and np.allclose(previous, leading, 1e-7, 1e-12)
         ):
             values[0] = errors[0] = 0
-            functions = [partial(_polynomial, system.states, it) for it in vectors[:count]]
+            functions = [partial(_polynomial, system.states, vector) for vector in vectors[:count]]
             return Modes(
                 values[:count], errors[:count], functions, "closed", _region(model, system)
             )
@@ -171,5 +175,7 @@ def _region(model: Model, system: closed.ClosedSystem) -> Floats:
         zip(system.states, np.linalg.solve(matrix, np.eye(len(matrix))[one]), strict=True)
     )
     linear = [((i, 1),) for i in range(model.size)]
-    mean = np.array([moment[it] for it in linear])
-    return _around(mean, np.sqrt(np.abs([moment[times(it, it)] for it in linear] - mean**2)))
+    mean = np.array([moment[monomial] for monomial in linear])
+    return _around(
+        mean, np.sqrt(np.abs([moment[times(monomial, monomial)] for monomial in linear] - mean**2))
+    )

@@ -161,7 +161,7 @@ class MonteCarlo(Solver):
         Where the bias changes sign in time, two step sizes can agree by chance.
         """
         paths = max(64, self.paths // _PATHS_PER_FINER_PATH)
-        tallies = self._run(problem, times, [2 * it for it in steps], paths, settings)[0]
+        tallies = self._run(problem, times, [2 * count for count in steps], paths, settings)[0]
         _, change, squares, *_ = tallies[1]
         return np.fmax(np.abs(change) - _uncertainty(squares, paths), 0)
 
@@ -178,7 +178,9 @@ class MonteCarlo(Solver):
         with np.errstate(all="ignore"):
             extent = most - least
             alike = (extent == 0) & (taken > 0)
-            can_jump = np.array([[it.has(*NOT_SMOOTH)] for it in problem.observables])
+            can_jump = np.array(
+                [[observable.has(*NOT_SMOOTH)] for observable in problem.observables]
+            )
             # An outcome that a sample of n missed can still have probability 6 / n.
             missed = 6 * np.where(alike, can_jump, extent) / self.paths
             bias = np.maximum(
@@ -219,11 +221,11 @@ def _is_dominated(above: Floats, below: Floats, squares: Floats, paths: int) -> 
 def _may_hide_a_jump(problem: Problem) -> bool:
     parts = [*problem.model.generator.coefficients, *problem.observables]
     if Feature.NOISE not in problem.features:
-        return any(it.has(*DISCONTINUOUS) for it in parts)
+        return any(part.has(*DISCONTINUOUS) for part in parts)
     # A probability that was never sampled has a bound; other values have no known scale.
-    if all(it.func is sp.Heaviside for it in problem.observables):
+    if all(observable.func is sp.Heaviside for observable in problem.observables):
         return False
-    return any(it.has(*NOT_SMOOTH) for it in parts)
+    return any(part.has(*NOT_SMOOTH) for part in parts)
 
 
 def _merge(part: Floats, total: Floats) -> None:

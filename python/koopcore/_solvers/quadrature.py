@@ -99,5 +99,5 @@ def _average(
 
 def _is_refined(law: Law, counts: Sequence[int]) -> bool:
     """False if the rules of a discrete law agree only because all leave out the same rare atoms."""
-    first, second, third, finest = (len(law.rule(it)[0]) for it in (*counts, _COUNTS[-1]))
+    first, second, third, finest = (len(law.rule(count)[0]) for count in (*counts, _COUNTS[-1]))
     return first < second < third or third == finest

@@ -73,8 +73,8 @@ class Resolvent(Solver):
             return answers[0][0]
         flat = [answer for row in answers for answer in row]
         return Answer(
-            np.concatenate([np.dstack([it.values for it in row]) for row in answers]),
-            np.concatenate([np.dstack([it.errors for it in row]) for row in answers]),
+            np.concatenate([np.dstack([estimate.values for estimate in row]) for row in answers]),
+            np.concatenate([np.dstack([estimate.errors for estimate in row]) for row in answers]),
             "resolvent",
             next((answer.failures for answer in flat if answer.failures), []),
             flat[-1].effort,

@@ -94,8 +94,8 @@ def _hides_a_slow_rate(system: closed.ClosedSystem) -> bool:
     matrix = system.matrix()
     count, labels = connected_components(matrix != 0, connection="strong")
     blocks = [matrix[np.ix_(labels == k, labels == k)] for k in range(count)]
-    rates = [np.linalg.eigvals(it) for it in blocks]
-    doubtful = 1e4 * _ZERO * max(np.abs(it).max() for it in rates)
+    rates = [np.linalg.eigvals(block) for block in blocks]
+    doubtful = 1e4 * _ZERO * max(np.abs(block_rates).max() for block_rates in rates)
     return any(
         ((_ZERO * np.abs(block).max() < abs(own.real)) & (abs(own.real) <= doubtful)).any()
         for block, own in zip(blocks, rates, strict=True)
