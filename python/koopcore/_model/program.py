@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -21,6 +22,7 @@ _OPERATIONS = (
     *("tanh", "asin", "acos", "atan", "erf", "abs", "sign", "min", "max"),
 )
 _ROUNDING = 1e-12
+_TINY = 1e-200
 
 #: A register (int) or a known number (float).
 Value = int | float
@@ -28,17 +30,25 @@ Value = int | float
 Product = tuple[float, list[int]]
 
 
-class _Builder:
+class Builder:
     """Each value is computed once, into a register of its own; `finish` then reuses registers."""
 
-    def __init__(self, model: Model, t0: float, inputs: int) -> None:
+    def __init__(self, variables: Sequence[sp.Symbol], t0: float, inputs: int, clock: int) -> None:
         self._inputs = inputs
-        self._values: dict[sp.Expr, Value] = {
-            variable: i for i, variable in enumerate(model.variables)
-        }
+        self._values: dict[sp.Expr, Value] = {variable: i for i, variable in enumerate(variables)}
         self._steps: dict[tuple[str, tuple[int, ...], float], int] = {}
         # The core's clock starts at zero, so that a large t0 takes no digits from the steps.
-        self._values[TIME] = self.emit("shift", model.size, constant=t0) if t0 else model.size
+        self._values[TIME] = self.emit("shift", clock, constant=t0) if t0 else clock
+
+    def at(self, values: Mapping[sp.Expr, Value]) -> Builder:
+        """Adds to the same program, with other values for the variables and the time."""
+        other = copy.copy(self)
+        other._values = dict(values)
+        return other
+
+    def sum(self, *terms: Sequence[sp.Expr | Value]) -> Value:
+        """Each term is a product."""
+        return self.total([self.product(*term) for term in terms])
 
     def emit(self, operation: str, *arguments: Value, constant: float = 1.0) -> int:
         registers = tuple(
@@ -141,6 +151,29 @@ class _Builder:
                     rest[i].setdefault(j, []).append(self.product(-1.0, rows[i][k], rows[j][k]))
         return rows
 
+    def survival(
+        self,
+        gap: sp.Expr,
+        later: Builder,
+        variables: Sequence[sp.Symbol],
+        covariance: Mapping[tuple[int, int], sp.Expr],
+        dt: int,
+    ) -> Value:
+        """The chance that `gap` stays positive on a Brownian bridge from here to `later`."""
+        slopes = [self._slope(gap, variable) for variable in variables]
+        variance = self.sum(
+            *([2.0 - (i == j), slopes[i], slopes[j], b, dt] for (i, j), b in covariance.items())
+        )
+        first, last = (self.emit("max", builder.value(gap), 0.0) for builder in (self, later))
+        inverse = self.emit("reciprocal", self.sum([variance], [_TINY]))
+        return self.sum([1.0], [-1.0, self.emit("exp", self.sum([-2.0, first, last, inverse]))])
+
+    def _slope(self, expr: sp.Expr, variable: sp.Symbol) -> Value:
+        real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols | {variable}}
+        slope = expr.xreplace(real).diff(real[variable])
+        slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+        return self.value(slope.xreplace({dummy: symbol for symbol, dummy in real.items()}))
+
     def finish(self, results: Sequence[Value]) -> _core.Program:
         outputs = [
             result
@@ -182,7 +215,7 @@ def _euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
     generator, size = model.generator, model.size
     diffusion = generator.diffusion
     noises = size if diffusion is None else generator.noise_count
-    builder = _Builder(model, t0, size + 2 + noises)
+    builder = Builder(model.variables, t0, size + 2 + noises, size)
     matrix = generator.covariance
     if diffusion is not None:
         matrix = generator.correlation | {(k, k): sp.S.One for k in range(noises)}
@@ -200,5 +233,5 @@ def _euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:
 
 
 def readout(model: Model, observables: tuple[sp.Expr, ...], t0: float) -> _core.Program:
-    builder = _Builder(model, t0, model.size + 1)
+    builder = Builder(model.variables, t0, model.size + 1, model.size)
     return builder.finish([builder.value(observable) for observable in observables])

@@ -1,0 +1,151 @@
+"""The backward equation that a grid solves: only the variables that matter, between their walls."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._language.equations import TIME
+from ..._model.numeric import to_function
+from ..._numerics.arrays import Floats
+
+_compiled = lru_cache(512)(to_function)
+
+
+class Wall(Enum):
+    #: None: the box ends where the paths do not go.
+    OPEN = auto()
+    #: Approached but never reached, as zero is by a geometric Brownian motion.
+    NATURAL = auto()
+    #: The noise vanishes on it, so the equation holds there and needs no condition.
+    DEGENERATE = auto()
+    REFLECTING = auto()
+    EXIT = auto()
+
+
+@dataclass(frozen=True)
+class End:
+    place: float
+    wall: Wall = Wall.OPEN
+    #: Whether a path that is on it stays.
+    is_trap: bool = False
+    #: Whether the solution may lack derivatives there.
+    is_rough: bool = False
+    #: What a path that exits there is paid.
+    payoff: sp.Expr = sp.S.Zero
+
+
+UNBOUNDED = (End(-math.inf), End(math.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    variables: tuple[sp.Symbol, ...]
+    drift: tuple[sp.Expr, ...]
+    covariance: Mapping[tuple[int, int], sp.Expr]
+    killing: sp.Expr
+    observables: tuple[sp.Expr, ...]
+    running: sp.Expr
+    ends: tuple[tuple[End, End], ...]
+    t0: float
+    #: Positive inside an exit that is no wall on one variable, and what is paid on leaving there.
+    gap: sp.Expr | None = None
+    gap_payoff: sp.Expr = sp.S.Zero
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+    def variance(self, axis: int) -> sp.Expr:
+        return self.covariance.get((axis, axis), sp.S.Zero)
+
+    @cached_property
+    def coefficients(self) -> tuple[sp.Expr, ...]:
+        return (*self.drift, *self.covariance.values(), self.killing)
+
+    @cached_property
+    def sources(self) -> tuple[sp.Expr, ...]:
+        """What paths are paid on their way."""
+        payoffs = (end.payoff for pair in self.ends for end in pair)
+        return tuple(part for part in (self.running, self.gap_payoff, *payoffs) if part != 0)
+
+    @cached_property
+    def parts(self) -> tuple[sp.Expr, ...]:
+        return (*self.coefficients, *self.sources, *self.observables)
+
+    @cached_property
+    def varies_in_time(self) -> bool:
+        return any(part.has(TIME) for part in (*self.coefficients, *self.sources))
+
+    @cached_property
+    def has_exits(self) -> bool:
+        walls = (end.wall for pair in self.ends for end in pair)
+        return self.gap is not None or Wall.EXIT in walls
+
+    def sample(self, expr: sp.Expr, coordinates: Sequence[Any], time: Any = 0.0) -> Any:
+        """`time` counts from t0. The result has only the axes that `expr` depends on."""
+        values = dict(zip(self.variables, coordinates, strict=True))
+        values[TIME] = np.float64(self.t0) + time
+        return _compiled(expr)(values)
+
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Equation:
+        def change(expr: sp.Expr) -> sp.Expr:
+            return expr.xreplace(values)
+
+        covariance = {pair: change(entry) for pair, entry in self.covariance.items()}
+        return replace(
+            self,
+            drift=tuple(map(change, self.drift)),
+            covariance={pair: entry for pair, entry in covariance.items() if entry != 0},
+            killing=change(self.killing),
+            observables=tuple(map(change, self.observables)),
+            running=change(self.running),
+            ends=tuple(
+                (replace(low, payoff=change(low.payoff)), replace(high, payoff=change(high.payoff)))
+                for low, high in self.ends
+            ),
+            gap=None if self.gap is None else change(self.gap),
+            gap_payoff=change(self.gap_payoff),
+        )
+
+    def needed_axes(self) -> list[int]:
+        """The variables that the answer depends on."""
+        asked = (*self.observables, *self.sources, self.killing, self.gap or sp.S.Zero)
+        symbols = set().union(*(part.free_symbols for part in asked))
+        for variable, pair in zip(self.variables, self.ends, strict=True):
+            if any(end.wall is Wall.EXIT for end in pair):
+                symbols.add(variable)
+        while True:
+            axes = [i for i, variable in enumerate(self.variables) if variable in symbols]
+            inputs = [self.drift[i] for i in axes]
+            inputs += [entry for pair, entry in self.covariance.items() if set(pair) <= set(axes)]
+            grown = symbols.union(*(part.free_symbols for part in inputs))
+            if grown == symbols:
+                return axes
+            symbols = grown
+
+    def on_axes(self, axes: Sequence[int]) -> Equation:
+        place = {axis: k for k, axis in enumerate(axes)}
+        return replace(
+            self,
+            variables=tuple(self.variables[i] for i in axes),
+            drift=tuple(self.drift[i] for i in axes),
+            covariance={
+                (place[i], place[j]): entry
+                for (i, j), entry in self.covariance.items()
+                if i in place and j in place
+            },
+            ends=tuple(self.ends[i] for i in axes),
+        )
+
+
+def along(axis: int, values: Floats, dimensions: int) -> Floats:
+    """Shaped so that the values lie along one axis of a grid."""
+    return values.reshape([-1 if k == axis else 1 for k in range(dimensions)])

@@ -1,0 +1,191 @@
+"""A few seeded paths, which show where the grid must be and later bear witness to its answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from ... import _core
+from ..._language.equations import TIME
+from ..._model.program import Builder, Value
+from ..._model.scales import time_marks
+from ..._numerics.arrays import Floats
+from ..._problem.settings import Settings
+from .equation import Equation, Wall
+
+PATHS = 256
+_MOST_STEPS = 6000
+# The change of the coefficients over a step, as a share of the step's own length.
+_ROUGHNESS = 0.2
+_MOST_TRIES = 8
+_MOST_MARKS = 400
+
+
+@dataclass
+class Paths:
+    """Each array is [time][path], and `points` has the variable as a last axis."""
+
+    times: Floats
+    steps: NDArray[np.int64]
+    points: Floats
+    #: The discount times the chance of not having left.
+    weights: Floats
+    paid: Floats
+    #: [interval]
+    roughness: Floats
+
+    def cloud(self) -> Floats:
+        """[point][variable]: where paths have been."""
+        is_live = np.isfinite(self.points).all(axis=2) & (self.weights > 0)
+        is_live[0] = True
+        return self.points[is_live]
+
+
+class Pilot:
+    """Heun's method for the drift, with a bridge between steps at exits."""
+
+    def __init__(self, equation: Equation, settings: Settings) -> None:
+        self._equation = equation
+        self._settings = settings
+        self._program = _step(equation)
+
+    def run(self, starts: Floats, times: Floats, steps: NDArray[np.int64]) -> Paths:
+        count, size = starts.shape
+        state = np.concatenate([starts, np.ones((count, 1)), np.zeros((count, 1 + 2 * size))], 1)
+        plan = (times.tolist(), steps.tolist(), 0, 0, count)
+        limits = (1, *self._settings.limits()[1:])
+        later = _core.simulate(self._program, size, plan, state, limits)[0].swapaxes(0, 1)
+        states = np.concatenate([state[None], later[-len(steps) :]])
+        gained = np.diff(states[:, :, size + 2 :], axis=0)
+        defects, moves = gained[..., :size], gained[..., size:]
+        # A few paths that explode say more about the model than about the steps.
+        is_lost = ~np.isfinite(states[1:]).all(axis=2)
+        shares = np.nan_to_num(defects / (moves + np.nanmean(moves, axis=1, keepdims=True)))
+        roughness = np.sqrt(2 * shares.mean(axis=1).max(axis=1))
+        roughness[is_lost.mean(axis=1) > 0.01] = np.inf
+        points, weights, paid = states[..., :size], states[..., size], states[..., size + 1]
+        return Paths(times, steps, points, weights, paid, roughness)
+
+    def explore(self, starts: Floats, wanted: Sequence[float]) -> Paths:
+        """As far towards the last time as a fixed number of steps goes."""
+        end = wanted[-1] if wanted[-1] < math.inf else self._settling_time(starts)
+        times = self._snapshots(starts, end, wanted)
+        steps = np.full(len(times) - 1, 4)
+        for _ in range(_MOST_TRIES):
+            paths = self.run(starts, times, steps)
+            if (paths.roughness <= 1.5 * _ROUGHNESS).all():
+                break
+            growth = np.clip(paths.roughness / _ROUGHNESS, 1, 6)
+            steps = np.ceil(steps * growth).astype(np.int64)
+            if steps.sum() > _MOST_STEPS:
+                times, steps = _shortened(times, steps)
+        return paths
+
+    def _settling_time(self, starts: Floats) -> float:
+        """Many times the longest step that the coefficients allow, in whatever units."""
+        times = np.concatenate([[0], 2.0 ** np.arange(-90, 90)])
+        paths = self.run(starts[::16], times, np.full(len(times) - 1, 32))
+        is_late = (paths.roughness > 2 * _ROUGHNESS) | (paths.weights[1:].mean(axis=1) < 1e-3)
+        is_late[:4], is_late[-1] = False, True
+        return 8 * times[1 + is_late.argmax()]
+
+    def _snapshots(self, starts: Floats, end: float, wanted: Sequence[float]) -> Floats:
+        equation = self._equation
+        parts = (*equation.coefficients, *equation.sources)
+        marks = time_marks(parts, TIME, lambda part, t: equation.sample(part, starts[0], t), end)
+        some = [time for time in wanted[:: -max(1, len(wanted) // 8)] if time < math.inf]
+        regular = end * np.concatenate([2.0 ** np.arange(-10, -4), np.arange(1, 24) / 24])
+        return np.unique(np.concatenate([marks[:_MOST_MARKS], regular, some, [end]]))
+
+
+def _shortened(times: Floats, steps: NDArray[np.int64]) -> tuple[Floats, NDArray[np.int64]]:
+    total = np.concatenate([[0], np.cumsum(steps)])
+    kept = int(np.searchsorted(total, _MOST_STEPS))
+    if kept > 16:
+        return times[:kept], steps[: kept - 1]
+    counts = np.linspace(0, _MOST_STEPS / 2, 25)
+    return np.interp(counts, total, times), np.diff(counts).astype(np.int64)
+
+
+def _step(equation: Equation) -> _core.Program:
+    """The state is the variables, the weight, the pay, and two sums that measure roughness."""
+    size = equation.size
+    weight, clock = size, 3 * size + 2
+    dt = clock + 1
+    before = Builder(equation.variables, equation.t0, clock + 2 + size, clock)
+    add = before.sum
+    now = before.value(TIME)
+    # Just inside the step at both ends, as a coefficient may switch exactly there.
+    early, late = (add([now], [share, dt]) for share in (1e-6, 1 - 1e-6))
+
+    def at(point: Sequence[Value], time: Value) -> Builder:
+        return before.at({**dict(zip(equation.variables, point, strict=True)), TIME: time})
+
+    def kicks(builder: Builder) -> list[Value]:
+        entries = {pair: builder.value(entry) for pair, entry in equation.covariance.items()}
+        rows = builder.factor(entries, size)
+        return [add(*([entry, dt + 1 + k] for k, entry in row.items())) for row in rows]
+
+    start = at(range(size), early)
+    drift, noise = [start.value(part) for part in equation.drift], kicks(start)
+    trial = [add([i], [drift[i], dt], [noise[i]]) for i in range(size)]
+    guess = at(_confined(before, equation, trial), late)
+    bends = [
+        add([0.5, guess.value(part), dt], [-0.5, drift[i], dt])
+        for i, part in enumerate(equation.drift)
+    ]
+    moved = _confined(before, equation, [add([trial[i]], [bends[i]]) for i in range(size)])
+    end = at(moved, late)
+
+    rate = add([0.5, start.value(equation.killing)], [0.5, end.value(equation.killing)])
+    kept = add([weight, before.emit("exp", add([-1.0, rate, dt]))])
+    paid: list[Sequence[Value]] = []
+    for gap, payoff in _exits(equation):
+        survives = start.survival(gap, end, equation.variables, equation.covariance, dt)
+        paid.append([kept, add([1.0], [-1.0, survives]), end.value(payoff)])
+        kept = add([kept, survives])
+    paid += [
+        [0.5, dt, weight, start.value(equation.running)],
+        [0.5, dt, kept, end.value(equation.running)],
+    ]
+
+    changes = [add([moved[i]], [-1.0, i]) for i in range(size)]
+    slips = [add([later], [-1.0, noise[i]]) for i, later in enumerate(kicks(guess))]
+    is_live = before.emit("sign", weight)
+    defects = [
+        add([4.0, bend, bend, is_live], [slip, slip, is_live])
+        for bend, slip in zip(bends, slips, strict=True)
+    ]
+    squares = [add([change, change, is_live]) for change in changes]
+    changes = [add([change, is_live]) for change in changes]
+    return before.finish([*changes, add([kept], [-1.0, weight]), add(*paid), *defects, *squares])
+
+
+def _confined(builder: Builder, equation: Equation, point: Sequence[Value]) -> list[Value]:
+    """A path that oversteps a wall stays on a trap or an exit, and bounces off any other."""
+    confined = []
+    for value, pair in zip(point, equation.ends, strict=True):
+        for inward, end in zip((1.0, -1.0), pair, strict=True):
+            if end.wall is Wall.EXIT or (end.wall is Wall.DEGENERATE and end.is_trap):
+                value = builder.emit("max" if inward > 0 else "min", value, end.place)
+            elif end.wall is not Wall.OPEN:
+                distance = builder.emit("abs", builder.sum([value], [-end.place]))
+                value = builder.sum([inward, distance], [end.place])
+        confined.append(value)
+    return confined
+
+
+def _exits(equation: Equation) -> list[tuple[sp.Expr, sp.Expr]]:
+    """For each, an expression that is positive inside, and the payoff."""
+    exits = [
+        (inward * (variable - end.place), end.payoff)
+        for variable, pair in zip(equation.variables, equation.ends, strict=True)
+        for inward, end in zip((1, -1), pair, strict=True)
+        if end.wall is Wall.EXIT
+    ]
+    return exits if equation.gap is None else [*exits, (equation.gap, equation.gap_payoff)]

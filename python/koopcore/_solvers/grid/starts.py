@@ -1,0 +1,183 @@
+"""The columns of an answer as a grid reads them: a product of one functional for each variable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._numerics.arrays import Floats
+from ..._problem.laws import Law
+from ..._problem.readouts import Readout, TaylorCoefficients
+from .axis import Axis
+
+_SPARE_TAYLOR_NODES = 10
+_NEGLIGIBLE_WEIGHT = 1e-17
+_COLUMNS_AT_ONCE = 4096
+
+
+class Values:
+    """Each functional is the value at one point."""
+
+    def __init__(self, points: Floats) -> None:
+        self.points = points
+
+    def extent(self) -> tuple[float, float]:
+        return self.points.min(), self.points.max()
+
+    def draw(self, choices: NDArray[np.intp], generator: np.random.Generator) -> Floats:
+        """A typical start for each choice of functional."""
+        return self.points[choices]
+
+    def of_constant(self) -> Floats:
+        return np.ones(len(self.points))
+
+    def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
+        """[choice][node]"""
+        nodes, weights = axis.window(axis.index_of(self.points[choices]))
+        matrix = np.zeros((len(choices), axis.size))
+        np.put_along_axis(matrix, nodes.astype(np.intp), weights, axis=1)
+        return matrix
+
+
+class Derivatives(Values):
+    """Functional k is the Taylor coefficient of order k."""
+
+    def __init__(self, origin: float, highest: int) -> None:
+        super().__init__(np.full(highest + 1, origin))
+
+    def of_constant(self) -> Floats:
+        return np.eye(1, len(self.points))[0]
+
+    def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
+        origin, orders = self.points[:1], len(self.points)
+        width = min(_SPARE_TAYLOR_NODES + orders + orders % 2, axis.size)
+        index = axis.index_of(origin)
+        nodes = axis.window(index, width)[0][0]
+        offsets = axis.x[nodes] - origin
+        if axis.walls is None:
+            period = axis.box[1] - axis.box[0]
+            offsets -= period * np.round(offsets / period)
+        unit = np.abs(offsets).max()
+        matrix = np.zeros((orders, axis.size))
+        for k, node in enumerate(nodes):
+            roots = np.delete(offsets, k) / unit
+            series = np.poly(roots)[::-1][:orders] / np.prod(offsets[k] / unit - roots)
+            matrix[: len(series), node] = series
+        return (matrix / unit ** np.arange(orders)[:, None])[choices]
+
+
+class Averages(Values):
+    """Each functional is an integral against one of a law's weight functions."""
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+        self.points, self._masses = law.fine_rule(False)
+
+    def extent(self) -> tuple[float, float]:
+        kept = self.points[np.abs(self._masses).max(axis=0) > _NEGLIGIBLE_WEIGHT]
+        return kept.min(), kept.max()
+
+    def draw(self, choices: NDArray[np.intp], generator: np.random.Generator) -> Floats:
+        return generator.choice(
+            self.points, len(choices), p=self._masses[0] / self._masses[0].sum()
+        )
+
+    def of_constant(self) -> Floats:
+        return np.eye(1, len(self._masses))[0]
+
+    def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
+        points, masses = self._law.fine_rule(coarse)
+        nodes, weights = axis.window(axis.index_of(points))
+        rows = [
+            np.bincount(nodes.ravel(), (weights.T * row).T.ravel(), axis.size) for row in masses
+        ]
+        return np.array(rows)[choices]
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    marginals: tuple[Values, ...]
+    #: [column][variable]: which functional of each marginal.
+    choices: NDArray[np.intp]
+
+    @classmethod
+    def at(cls, points: Floats) -> Starts:
+        choices = np.repeat(np.arange(len(points))[:, None], points.shape[1], axis=1)
+        return cls(tuple(map(Values, points.T)), choices)
+
+    @classmethod
+    def of(cls, readout: Readout) -> Starts:
+        if readout.points is not None:
+            return cls.at(readout.points)
+        if isinstance(readout, TaylorCoefficients):
+            size = len(readout.centre)
+            orders = np.array(
+                [[dict(term).get(i, 0) for i in range(size)] for term in readout.targets]
+            )
+            return cls(tuple(map(Derivatives, readout.centre, orders.max(axis=0))), orders)
+        return cls(tuple(map(Averages, readout.laws)), readout.choices)  # type: ignore[attr-defined]
+
+    def __len__(self) -> int:
+        return len(self.choices)
+
+    def on_axes(self, axes: Sequence[int]) -> tuple[Starts, Floats]:
+        """The starts in some variables, and the factor that the others give each column."""
+        factors = np.ones(len(self))
+        for i, marginal in enumerate(self.marginals):
+            if i not in axes:
+                factors *= marginal.of_constant()[self.choices[:, i]]
+        return Starts(tuple(self.marginals[i] for i in axes), self.choices[:, list(axes)]), factors
+
+    def draw(self, count: int) -> Floats:
+        """[point][variable]"""
+        generator = np.random.default_rng(0)
+        choices = self.choices[np.linspace(0, len(self) - 1, count).round().astype(int)]
+        pairs = zip(self.marginals, choices.T, strict=True)
+        return np.stack([marginal.draw(own, generator) for marginal, own in pairs], axis=1)
+
+    @cached_property
+    def extent(self) -> Floats:
+        """[low, high][variable]"""
+        return np.array([marginal.extent() for marginal in self.marginals]).T
+
+    def _factors(self, axes: Sequence[Axis], columns: slice, coarse: bool) -> list[Floats]:
+        triples = zip(self.marginals, axes, self.choices[columns].T, strict=True)
+        return [marginal.weights(axis, own, coarse) for marginal, axis, own in triples]
+
+    def vectors(self, axes: Sequence[Axis], coarse: bool) -> Floats:
+        """[column][node]"""
+        return reduce(
+            lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1),
+            self._factors(axes, slice(None), coarse),
+        )
+
+    def read(
+        self, axes: Sequence[Axis], functions: Floats, coarse: bool, absolute: bool = False
+    ) -> Floats:
+        """[function][column], from [function][node]. With `absolute`, no weight is negative."""
+        parts = []
+        for first in range(0, len(self), _COLUMNS_AT_ONCE):
+            factors = self._factors(axes, slice(first, first + _COLUMNS_AT_ONCE), coarse)
+            *others, last = map(np.abs, factors) if absolute else factors
+            rows = []
+            for function in functions:
+                values = function.reshape(-1, last.shape[1]) @ last.T
+                for factor in reversed(others):
+                    values = (values.reshape(-1, *factor.T.shape) * factor.T).sum(axis=1)
+                rows.append(values[0])
+            parts.append(np.array(rows))
+        return np.concatenate(parts, axis=1)
+
+    def cloud(self, axes: Sequence[Axis], points: Floats) -> Floats:
+        """[node]: equal masses on the points, which sum to 1."""
+        return (
+            Starts.at(points)
+            .vectors(axes, False)
+            .mean(axis=0)
+            .reshape(math.prod(a.size for a in axes))
+        )

@@ -1,0 +1,144 @@
+"""Where a model's own equations end a variable's range, and how paths behave there."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from ..._model.roots import real_roots, singular_points
+from ..._numerics.arrays import Floats
+from .equation import End, Equation, Wall
+
+_LONGEST_COMMON_PERIOD = 16
+
+
+def special_places(equation: Equation, axis: int) -> list[float]:
+    """Where the noise of a variable vanishes or a coefficient is singular."""
+    symbol, variance = equation.variables[axis], equation.variance(axis)
+    places = {0.0, *real_roots(variance if variance != 0 else equation.drift[axis], symbol)}
+    for part in equation.coefficients:
+        places |= singular_points(part, symbol)
+    return sorted(places)
+
+
+def with_own_walls(equation: Equation, starts: Floats) -> Equation:
+    """Adds the nearest walls about `starts`, [point][variable], inside those that it has."""
+    ends = []
+    for axis, given in enumerate(equation.ends):
+        places, own = special_places(equation, axis), starts[:, axis]
+        pair = []
+        for inward, end, edge in zip((1, -1), given, (own.min(), own.max()), strict=True):
+            between = [p for p in places if 0 <= inward * (edge - p) <= inward * (edge - end.place)]
+            for place in between[::-inward]:
+                reach = np.abs(own - place).max() or _spacing(places, place)
+                found = _classify(equation, axis, place, inward * reach, starts)
+                if found is None or (found.wall is Wall.NATURAL and place == edge):
+                    continue
+                if place != end.place:
+                    end = found
+                elif found.wall is Wall.NATURAL or end.wall is Wall.REFLECTING:
+                    end = found if found.wall is not Wall.REFLECTING else end
+                elif found.wall is Wall.DEGENERATE:
+                    end = replace(end, is_rough=True)
+                break
+            pair.append(end)
+        ends.append((pair[0], pair[1]))
+    return replace(equation, ends=tuple(ends))
+
+
+def _spacing(places: list[float], place: float) -> float:
+    return min((abs(other - place) for other in places if other != place), default=1.0)
+
+
+def _classify(
+    equation: Equation, axis: int, place: float, reach: float, starts: Floats
+) -> End | None:
+    """From the powers of the distance that the coefficients follow. `reach` points inward."""
+    generator = np.random.default_rng(0)
+    # A wall must hold whatever the other variables and the time are.
+    others = starts[generator.integers(len(starts), size=16)].T
+    others = np.where(others == 0, 1.0, others) * generator.uniform(0.5, 1, others.shape)
+    others[:, 8:] *= -3
+    times = np.geomspace(1e-3, 1e3, 16)
+    nearest = max(abs(reach) * 1e-30, abs(place) * 1e-9)
+    offsets = np.sign(reach) * nearest * np.array([[1], [2], [-1], [0]])
+
+    def near(expr: sp.Expr) -> Floats:
+        coordinates = [place + offsets if k == axis else row for k, row in enumerate(others)]
+        return equation.sample(expr, coordinates, times) + np.zeros((4, 16))
+
+    drift, variance = np.sign(reach) * near(equation.drift[axis]), near(equation.variance(axis))
+    usable = np.isfinite(drift[0]) & (variance[0] >= 0)
+    if not usable.any():
+        return None
+    rest = np.sum([near(part)[:, usable] for part in equation.coefficients], axis=0)
+    drift, variance = drift[:, usable], variance[:, usable]
+    drift_power, noise_power = _power(drift), _power(variance)
+    is_defined_beyond = bool(
+        (np.isfinite(rest[2:]).all(axis=0) & (variance[2] >= 0) & (_power(rest) > -0.05)).any()
+    )
+    pushes_out = (drift[0] < 0) & (drift_power < 0.05)
+    if is_defined_beyond and (noise_power < 0.05).any():
+        return None
+    if is_defined_beyond and pushes_out.any():
+        return None
+
+    is_trap = bool((drift_power > 0.05).all() and (noise_power > 0.05).all())
+    if (drift_power > 0.9).all() and (noise_power > 1.9).all():
+        return End(place, Wall.NATURAL, is_trap)
+    symbol = equation.variables[axis]
+    is_rough = any(
+        place in singular_points(part, symbol)
+        for part in equation.parts
+        if part is not equation.covariance.get((axis, axis)) or _is_fractional(noise_power)
+    )
+    if (noise_power > 0.05).all() and (drift_power > -0.05).all():
+        return End(place, Wall.DEGENERATE, is_trap, is_rough)
+    is_bessel = (np.abs(drift_power + 1) < 0.05) & (np.abs(noise_power) < 0.05)
+    if (is_bessel & (2 * drift[0] * nearest > -variance[0])).all():
+        return End(place, Wall.REFLECTING)
+    # The model ends here, so the box may only come close, and paths that do are a leak.
+    return End(place, Wall.NATURAL)
+
+
+def _power(values: Floats) -> Floats:
+    return np.where(values[0] == 0, np.inf, np.log2(np.abs(values[1] / values[0])))
+
+
+def _is_fractional(powers: Floats) -> bool:
+    return bool((np.abs(powers - np.round(powers)) > 1e-3).any())
+
+
+def is_trap(equation: Equation, axis: int, place: float, starts: Floats) -> bool:
+    """Whether a path with this value of a variable keeps it."""
+    reach = abs(place) or 1.0
+    found = (_classify(equation, axis, place, side * reach, starts) for side in (1, -1))
+    return any(end is not None and end.is_trap for end in found)
+
+
+def period(equation: Equation, axis: int) -> float | None:
+    """The shortest, if the variable appears only in sines and cosines."""
+    symbol = equation.variables[axis]
+    if equation.gap is not None or any(end.wall is not Wall.OPEN for end in equation.ends[axis]):
+        return None
+    rates = []
+    for part in equation.parts:
+        waves = {wave: sp.Dummy() for wave in part.atoms(sp.sin, sp.cos) if wave.has(symbol)}
+        slopes = {wave: wave.args[0].diff(symbol) for wave in waves}
+        plain = {wave: waves[wave] for wave, slope in slopes.items() if slope.is_number}
+        if part.xreplace(plain).has(symbol):
+            return None
+        rates += [abs(float(slopes[wave])) for wave in plain]
+    if not rates:
+        return None
+    ratios = [rate / min(rates) for rate in rates]
+    fractions = [Fraction(ratio).limit_denominator(_LONGEST_COMMON_PERIOD) for ratio in ratios]
+    multiple = math.lcm(*(fraction.denominator for fraction in fractions))
+    is_exact = np.allclose(ratios, [float(fraction) for fraction in fractions], rtol=1e-14, atol=0)
+    if not is_exact or multiple > _LONGEST_COMMON_PERIOD:
+        return None
+    return 2 * math.pi * multiple / min(rates)
