@@ -23,14 +23,22 @@ def assert_within(result, truth, uncertainty=0.0):
     assert (excess <= 0).all(), f"{value} +- {error}, but the truth is {truth}"
 
 
-def assert_honest(call, truth, uncertainty=0.0):
-    """For a hard case: it may be refused, but any finite error that it states must hold."""
-    try:
-        result = call()
-    except ConvergenceError as refusal:
-        result = refusal.result
-    if result.error != math.inf:
-        assert_within(result, truth, uncertainty)
+def assert_honest(cases, *, answered):
+    """For pairs of a call and its truth, of which at least `answered` must be answered.
+
+    The others may be refused, but any finite error that a refusal states must hold.
+    """
+    count = 0
+    for call, truth in cases:
+        try:
+            result = call()
+        except ConvergenceError as refusal:
+            if np.isfinite(refusal.result.error).all():
+                assert_within(refusal.result, truth)
+        else:
+            assert_within(result, truth)
+            count += 1
+    assert count >= answered > 0
 
 
 def exponents(variables, degree):

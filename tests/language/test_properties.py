@@ -86,20 +86,28 @@ pieces = st.sampled_from(
 )
 
 
-@settings(quick, max_examples=400)
-@given(
-    st.one_of(
-        st.binary(max_size=20),
-        st.text(max_size=20).map(str.encode),
-        st.lists(pieces, max_size=12).map(lambda parts: ("dx = " + "".join(parts)).encode()),
+def test_random_input_is_a_model_or_our_error():
+    accepted = []
+
+    @settings(quick, max_examples=400)
+    @given(
+        st.one_of(
+            st.binary(max_size=20),
+            st.text(max_size=20).map(str.encode),
+            st.lists(pieces, max_size=12).map(lambda parts: f"dx = {''.join(parts)}".encode()),
+            st.lists(pieces, max_size=3).map(lambda parts: f"dx = 2{''.join(parts)} dt".encode()),
+        )
     )
-)
-def test_random_input_is_a_model_or_our_error(data):
-    try:
-        equations = parse_model(decode(data))
-    except KoopcoreError:
-        return
-    assert parse_model(format_model(equations)) == equations
+    def check(data):
+        try:
+            equations = parse_model(decode(data))
+        except KoopcoreError:
+            return
+        accepted.append(data)
+        assert parse_model(format_model(equations)) == equations
+
+    check()
+    assert len(accepted) >= 5
 
 
 def test_printed_form():

@@ -2,8 +2,10 @@
 
 import math
 import warnings
+from functools import partial
 
 import koopcore as kc
+import numpy as np
 import pytest
 from references import assert_honest, assert_within, gaussian_mean
 from scipy import stats
@@ -11,32 +13,49 @@ from scipy import stats
 parse = kc.SDE.parse
 
 
-def silent_answer(*arguments, **options):
-    """None if it is refused or comes with a warning."""
+def objections(*arguments, **options):
+    """The words of the refusal and of every warning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", kc.KoopcoreWarning)
         try:
-            result = kc.expectation(*arguments, time_limit=1, **options)
-        except kc.ConvergenceError:
-            return None
-    return None if caught else result
+            kc.expectation(*arguments, time_limit=1, **options)
+        except kc.ConvergenceError as refusal:
+            return str(refusal)
+    return " ".join(str(warning.message) for warning in caught)
+
+
+# The moment equations say that the mean stays at 1.
+STRICT_LOCAL_MARTINGALES = [("dx = x^2 dW", "x"), ("dx = 1/x dt + dW", "1/x")]
+
+
+@pytest.mark.filterwarnings("ignore:the answer may be false")
+@pytest.mark.parametrize("method", ["auto", "spectral"])
+@pytest.mark.parametrize(("model", "observable"), STRICT_LOCAL_MARTINGALES)
+def test_a_strict_local_martingale_loses_mean(model, observable, method):
+    result = kc.expectation(
+        parse(model), observable, 1, [1], method=method, rtol=1e-3, time_limit=300
+    )
+    assert_within(result, math.erf(0.5**0.5))
+
+
+@pytest.mark.parametrize(("model", "observable"), STRICT_LOCAL_MARTINGALES)
+def test_the_resolvent_warns_of_a_strict_local_martingale(model, observable):
+    with pytest.warns(kc.KoopcoreWarning, match="may be false"):
+        kc.expectation(parse(model), observable, 1, [1], method="resolvent")
 
 
 @pytest.mark.parametrize("method", ["auto", "spectral", "resolvent"])
-@pytest.mark.parametrize(
-    ("model", "observable"), [("dx = x^2 dW", "x"), ("dx = 1/x dt + dW", "1/x")]
-)
-def test_a_strict_local_martingale(model, observable, method):
-    """The moment equations say that the mean stays at 1."""
-    result = silent_answer(parse(model), observable, 1, [1], method=method)
-    assert result is None or abs(result.value - math.erf(0.5**0.5)) <= result.error
+@pytest.mark.parametrize(("model", "observable"), [("dx = x dW", "x"), ("dx = x dt + x dW", "1/x")])
+def test_a_true_martingale_is_answered_in_silence(model, observable, method):
+    result = kc.expectation(parse(model), observable, 1, [1], method=method, time_limit=300)
+    assert_within(result, 1)
 
 
 def test_lognormal_volatility():
     """With a positive correlation the price loses mean, which the moment equations do not show."""
     sde = parse("dS = v*S dW1\ndv = v dW2\ncorr(dW1, dW2) = 0.9")
-    result = silent_answer(sde, "S", 1, [1, 1])
-    assert result is None or result.value + result.error < 1
+    assert "may be false" in objections(sde, "S", 1, [1, 1])
+    assert_within(kc.expectation(kc.models.heston(), "v", 1, [0, 0.25]), 0.25)
 
 
 @pytest.mark.parametrize("method", ["auto", "spectral"])
@@ -51,7 +70,16 @@ def test_the_value_before_a_blow_up():
 
 @pytest.mark.parametrize("observable", ["1/x^2", "exp(x^4)"])
 def test_an_observable_without_a_mean(observable):
-    assert silent_answer(parse("dx = -x dt + 0.1 dW"), observable, 0.01, [1]) is None
+    assert "may be false" in objections(parse("dx = -x dt + 0.1 dW"), observable, 0.01, [1])
+
+
+@pytest.mark.parametrize(
+    ("observable", "function"), [("1/(1 + x^2)", lambda x: 1 / (1 + x**2)), ("exp(x)", np.exp)]
+)
+def test_an_observable_with_a_mean_is_answered_in_silence(observable, function):
+    truth = gaussian_mean(function, math.exp(-0.01), -0.005 * math.expm1(-0.02))
+    result = kc.expectation(parse("dx = -x dt + 0.1 dW"), observable, 0.01, [1])
+    assert_within(result, truth, 2e-15)
 
 
 def test_a_pole_that_paths_cannot_reach_draws_no_warning():
@@ -97,9 +125,16 @@ LOGISTIC = kc.SDE.parse("dx = x*(1 - x) dt + 0.5 x dW")
 @pytest.mark.parametrize("T", [100, math.inf])
 def test_a_start_in_a_trap_stays_there(T):
     assert_within(kc.expectation(LOGISTIC, "x", T, [[0], [1]], time_limit=300), [0, 0.875], 1e-9)
-    assert_honest(
-        lambda: kc.expectation(LOGISTIC, "x", T, stats.bernoulli(0.5), time_limit=1), 0.4375
-    )
+
+
+@pytest.mark.parametrize("T", [100, math.inf])
+def test_a_random_start_with_an_atom_in_a_trap(T):
+    mean = partial(kc.expectation, LOGISTIC, "x", T, rtol=1e-4, time_limit=300)
+    cases = [
+        (partial(mean, stats.bernoulli(0.5)), 0.4375),
+        (partial(mean, stats.bernoulli(0.5, loc=1)), 0.875),
+    ]
+    assert_honest(cases, answered=1)
 
 
 def test_prey_without_predators():
@@ -128,5 +163,7 @@ def test_a_late_pulse_is_not_stepped_over():
 
 
 def test_a_slow_decay_is_not_taken_for_none():
-    sde = kc.SDE.parse("dx = 1e-6*(y - x) dt; dy = 1e7*(1 - y) dt + dW")
-    assert_honest(lambda: kc.expectation(sde, "x", math.inf, [0, 0]), 1)
+    sde = kc.SDE.parse("dx = slow*(y - x) dt; dy = 10/slow*(1 - y) dt + dW; slow = 1")
+    models = [sde.with_params(slow=slow) for slow in (1e-2, 1e-3, 1e-4, 1e-6)]
+    cases = [(partial(kc.expectation, model, "x", math.inf, [0, 0]), 1) for model in models]
+    assert_honest(cases, answered=3)

@@ -49,17 +49,20 @@ def test_pruning_loses_no_path(seed):
     # Seven jumps from degree 3 stay below degree 18.
     dense = generator(variables, drift, (noise * noise.T).tolist(), 18)
     products = {m: paper_product(dense, 0.05, m) for m in range(1, 8)}
-    compared = 0
+    compared = refused = 0
     for i, source in enumerate(exponents(len(variables), 3)):
         for j, target in enumerate(exponents(len(variables), 2)):
             try:
                 result = kc.element(sde, source, target, 0.05, method=kc.Resolvent(7, 1))
-            except kc.ConvergenceError:
-                continue  # seven factors are too few to extrapolate a far target
+            except kc.ConvergenceError as refusal:
+                # Seven factors can be too few to extrapolate, but the products must still be right.
+                result = refusal.result
+                refused += 1
             expected = {m: product[i, j] for m, product in products.items()}
             assert result.sequences[0] == pytest.approx(expected, rel=1e-11, abs=1e-19)
             compared += expected[7] != 0
-    assert compared >= 3
+    assert compared >= 10
+    assert refused <= 1
 
 
 @pytest.mark.parametrize("T", [2.0, 2.1])
