@@ -5,11 +5,13 @@ import re
 import shlex
 import shutil
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import koopcore as kc
 import matplotlib
 import pytest
+from doc_truths import NUMBER, OF_COMMANDS, OF_PAGES, numbers
 from koopcore._cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -18,6 +20,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def assert_shows(shown, printed):
+    """The printed numbers begin with those that are shown, to the last digit shown."""
+    words, values = re.findall(NUMBER, shown), numbers(printed)
+    assert 0 < len(words) <= len(values), shown
+    for word, value in zip(words, values, strict=False):
+        place = Decimal(word).as_tuple().exponent
+        assert value == pytest.approx(float(word), abs=10.0**place if place else 1e-6), shown
 
 
 @pytest.fixture(autouse=True)
@@ -30,9 +41,22 @@ def clone(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples(page, capsys):
-    exec("\n".join(blocks(page, "python")), {})  # noqa: S102
-    assert capsys.readouterr().out
+def test_python_examples(page):
+    """A comment beside a `print` shows its numbers, and `# shape` that of a result."""
+    source = "\n".join(blocks(page, "python"))
+    lines, printed = source.splitlines(), []
+
+    def checked_print(*values):
+        printed.append(" ".join(map(str, values)))
+        line = lines[sys._getframe(1).f_lineno - 1]
+        if shown := line.partition("  # ")[2]:
+            assert_shows(shown, printed[-1])
+
+    found = {"print": checked_print}
+    exec(source, found)  # noqa: S102
+    for name, shape in re.findall(r"^(\w+) = .*# shape (\(.*\))$", source, re.M):
+        assert str(found[name].value.shape) == shape
+    OF_PAGES[page.name](found, printed)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +69,16 @@ def test_commands(page, capsys):
         assert main(shlex.split(command)) == 0
         printed = capsys.readouterr().out
         if shown:
-            assert float(printed.split()[0]) == pytest.approx(float(shown.split()[0]), rel=1e-6)
+            # The error and the effort that follow the value may differ between processors.
+            assert_shows(shown.partition("+-")[0], printed)
+        for part, check in OF_COMMANDS.items():
+            if part in command:
+                check(printed)
+
+
+def test_every_checked_command_is_in_the_docs():
+    commands = "".join(block for page in PAGES for block in blocks(page, "console"))
+    assert [part for part in OF_COMMANDS if part not in commands] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
