@@ -172,3 +172,14 @@ def test_a_wrong_prior_helps_with_few_data_and_yields_to_many(count):
         misses.append([np.linalg.norm(fit.predict(fresh) - DECAY * fresh) for fit in fits])
     both, data, equations = np.median(misses, axis=0)
     assert both < 1.15 * min(data, equations)
+
+
+@pytest.mark.parametrize("routine", ["eigh", "qr", "svd"])
+def test_a_failure_of_lapack_is_our_error(routine, monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError("did not converge")
+
+    monkeypatch.setattr(np.linalg, routine, fail)
+    far_from_the_origin = np.linspace(100, 101, 50)
+    with pytest.raises(kc.ConvergenceError, match="linear algebra broke down"):
+        kc.edmd(far_from_the_origin, degree=4)

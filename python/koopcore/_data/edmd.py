@@ -11,6 +11,7 @@ import numpy as np
 from .._api.matrix import KoopmanMatrix
 from .._language.tokens import shorten
 from .._numerics.arrays import Floats
+from .._numerics.linear import breakdown_as_error
 from .._problem import arguments
 from .._problem.basis import Basis
 from .._problem.dictionary import Dictionary
@@ -107,7 +108,7 @@ def edmd(
     _check_size(data, needs_enough=prior is None or weight == 0)
 
     notes = [f"Fitted to {pairs.count:,} pairs."]
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), breakdown_as_error():
         factors = factorise(data)
         if prior is None or weight == 0:
             method = "edmd"
