@@ -16,6 +16,8 @@ constexpr std::size_t kTermsBetweenNorms = 16;
 constexpr double kLongestStep = 2e5;
 constexpr double kEnlargement = 1.2;
 constexpr int kMostRetries = 60;
+// A state of a smaller norm has died away, and is left as it is.
+constexpr double kNegligible = 1e-250;
 
 struct Series {
   Series(const Enclosure& enclosure, double step) {
@@ -99,7 +101,7 @@ class Propagator {
         now_(size_ + generator.inner_size()),
         other_(size_ + generator.inner_size()),
         longest_(std::min(kLongestStep / (enclosure.height - enclosure.left),
-                          std::log(enclosure.cancellation) / enclosure.right)) {
+                          std::log(enclosure.cancellation) / std::abs(enclosure.right))) {
     std::copy_n(start, generator.size(), state_.data());
   }
 
@@ -110,7 +112,12 @@ class Propagator {
       const double step = time / steps;
       const Series series(enclosure_, step);
       double done = 0;
-      while (done < steps && take_step(series)) ++done;
+      while (done < steps) {
+        const double start = norm(state_.data(), size_);
+        if (start < kNegligible) return true;
+        if (!take_step(series, start)) break;
+        ++done;
+      }
       if (done == steps) break;
       if (++retries_ > kMostRetries) return false;
       time = (steps - done) * step;
@@ -128,9 +135,8 @@ class Propagator {
 
  private:
   // False, with the state as it was, if the series does not converge or cancels too much.
-  bool take_step(const Series& series) {
-    const double start = norm(state_.data(), size_);
-    if (start < 1e-250) return true;
+  // `start` is the norm of the state.
+  bool take_step(const Series& series, double start) {
     for (std::size_t i = 0; i < size_; ++i) {
       now_.data()[i] = state_.data()[i];
       other_.data()[i] = 0;

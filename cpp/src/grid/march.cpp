@@ -1,3 +1,5 @@
+#include <cmath>
+
 #include "grid/sweeps.hpp"
 
 namespace koopcore {
@@ -8,6 +10,9 @@ void march(const GridOperator& generator, const Tableau& tableau, const Slab& sl
   const std::size_t stages = tableau.nodes.size();
   if (stages < 2 || tableau.weights.size() != stages * stages || slab.powers == 0) {
     throw std::invalid_argument("a march needs a square tableau and at least a constant factor");
+  }
+  if (!std::isfinite(slab.duration) || (slab.steps == 0 && slab.duration != 0)) {
+    throw std::invalid_argument("a march needs a finite duration and at least one step");
   }
   Runtime runtime(controls);
   const std::size_t size = padded(generator.size());
