@@ -34,7 +34,10 @@ struct Series {
     values.resize(count - (count / 10));
   }
 
-  [[nodiscard]] double recall(std::size_t k) const { return k < 2 ? 0 : (k == 2 ? 2 * q : q); }
+  [[nodiscard]] double recall(std::size_t k) const {
+    if (k < 2) return 0;
+    return k == 2 ? 2 * q : q;
+  }
 
   double centre;
   double radius;
@@ -203,9 +206,11 @@ Propagation propagate(const GridOperator& generator, Enclosure enclosure, const 
                       const std::vector<double>& times, double* states, double* integrals,
                       const Controls& controls) {
   using namespace detail;
-  if (!(enclosure.left < 0 && enclosure.right >= 0 && enclosure.height >= 0 &&
-        std::isfinite(enclosure.right + enclosure.height - enclosure.left) &&
-        enclosure.cancellation > 1 && enclosure.accuracy > 0 && enclosure.accuracy < 1)) {
+  const bool is_ellipse = enclosure.left < 0 && enclosure.right >= 0 && enclosure.height >= 0 &&
+                          std::isfinite(enclosure.right + enclosure.height - enclosure.left) &&
+                          enclosure.cancellation > 1 && enclosure.accuracy > 0 &&
+                          enclosure.accuracy < 1;
+  if (!is_ellipse) {
     throw std::invalid_argument("the enclosure must be a finite ellipse that holds zero");
   }
   const auto usable = [](double time) { return time >= 0 && std::isfinite(time); };

@@ -1,6 +1,7 @@
 #include "grid/stencil.hpp"
 
 #include <limits>
+#include <utility>
 
 namespace koopcore {
 namespace detail {
@@ -63,7 +64,7 @@ Stencil::Stencil(std::size_t rows, std::size_t own_columns, std::size_t columns,
   runtime.require(bytes() + (count * sizeof(std::uint32_t)));
   weights = AlignedArray((column.size() + 1) * kChunk);
   weights.zero();
-  next = begin;
+  next = std::move(begin);
   for_entries(parts, runtime, [&](std::size_t row, std::size_t /*place*/, double weight) {
     weights[(diagonal[next[row / kChunk]++] * kChunk) + (row % kChunk)] += weight;
   });

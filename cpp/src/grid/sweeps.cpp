@@ -15,6 +15,7 @@ constexpr double kTiny = 1e-280;
 // into the wrappers below, and so takes their instruction set.
 template <class V>
 struct Chunks {
+  // NOLINTNEXTLINE(bugprone-sizeof-expression): V may be a double
   static constexpr std::size_t kWidth = sizeof(V) / sizeof(double);
   static constexpr std::size_t kParts = kChunk / kWidth;
 
