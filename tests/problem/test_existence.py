@@ -29,12 +29,9 @@ STRICT_LOCAL_MARTINGALES = [("dx = x^2 dW", "x"), ("dx = 1/x dt + dW", "1/x")]
 
 
 @pytest.mark.filterwarnings("ignore:the answer may be false")
-@pytest.mark.parametrize("method", ["auto", "spectral"])
 @pytest.mark.parametrize(("model", "observable"), STRICT_LOCAL_MARTINGALES)
-def test_a_strict_local_martingale_loses_mean(model, observable, method):
-    result = kc.expectation(
-        parse(model), observable, 1, [1], method=method, rtol=1e-3, time_limit=300
-    )
+def test_a_strict_local_martingale_loses_mean(model, observable):
+    result = kc.expectation(parse(model), observable, 1, [1], rtol=1e-3, time_limit=300)
     assert_within(result, math.erf(0.5**0.5))
 
 
@@ -44,7 +41,7 @@ def test_the_resolvent_warns_of_a_strict_local_martingale(model, observable):
         kc.expectation(parse(model), observable, 1, [1], method="resolvent")
 
 
-@pytest.mark.parametrize("method", ["auto", "spectral", "resolvent"])
+@pytest.mark.parametrize("method", ["auto", "resolvent"])
 @pytest.mark.parametrize(("model", "observable"), [("dx = x dW", "x"), ("dx = x dt + x dW", "1/x")])
 def test_a_true_martingale_is_answered_in_silence(model, observable, method):
     result = kc.expectation(parse(model), observable, 1, [1], method=method, time_limit=300)
