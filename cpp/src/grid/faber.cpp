@@ -16,6 +16,8 @@ constexpr std::size_t kTermsBetweenNorms = 16;
 constexpr double kLongestStep = 2e5;
 constexpr double kEnlargement = 1.2;
 constexpr int kMostRetries = 60;
+// A state of a smaller norm has died away, and is left as it is.
+constexpr double kNegligible = 1e-250;
 
 struct Series {
   Series(const Enclosure& enclosure, double step) {
@@ -32,7 +34,10 @@ struct Series {
     values.resize(count - (count / 10));
   }
 
-  [[nodiscard]] double recall(std::size_t k) const { return k < 2 ? 0 : (k == 2 ? 2 * q : q); }
+  [[nodiscard]] double recall(std::size_t k) const {
+    if (k < 2) return 0;
+    return k == 2 ? 2 * q : q;
+  }
 
   double centre;
   double radius;
@@ -99,7 +104,7 @@ class Propagator {
         now_(size_ + generator.inner_size()),
         other_(size_ + generator.inner_size()),
         longest_(std::min(kLongestStep / (enclosure.height - enclosure.left),
-                          std::log(enclosure.cancellation) / enclosure.right)) {
+                          std::log(enclosure.cancellation) / std::abs(enclosure.right))) {
     std::copy_n(start, generator.size(), state_.data());
   }
 
@@ -110,7 +115,12 @@ class Propagator {
       const double step = time / steps;
       const Series series(enclosure_, step);
       double done = 0;
-      while (done < steps && take_step(series)) ++done;
+      while (done < steps) {
+        const double start = norm(state_.data(), size_);
+        if (start < kNegligible) return true;
+        if (!take_step(series, start)) break;
+        ++done;
+      }
       if (done == steps) break;
       if (++retries_ > kMostRetries) return false;
       time = (steps - done) * step;
@@ -128,9 +138,8 @@ class Propagator {
 
  private:
   // False, with the state as it was, if the series does not converge or cancels too much.
-  bool take_step(const Series& series) {
-    const double start = norm(state_.data(), size_);
-    if (start < 1e-250) return true;
+  // `start` is the norm of the state.
+  bool take_step(const Series& series, double start) {
     for (std::size_t i = 0; i < size_; ++i) {
       now_.data()[i] = state_.data()[i];
       other_.data()[i] = 0;
@@ -197,9 +206,11 @@ Propagation propagate(const GridOperator& generator, Enclosure enclosure, const 
                       const std::vector<double>& times, double* states, double* integrals,
                       const Controls& controls) {
   using namespace detail;
-  if (!(enclosure.left < 0 && enclosure.right >= 0 && enclosure.height >= 0 &&
-        std::isfinite(enclosure.right + enclosure.height - enclosure.left) &&
-        enclosure.cancellation > 1 && enclosure.accuracy > 0 && enclosure.accuracy < 1)) {
+  const bool is_ellipse = enclosure.left < 0 && enclosure.right >= 0 && enclosure.height >= 0 &&
+                          std::isfinite(enclosure.right + enclosure.height - enclosure.left) &&
+                          enclosure.cancellation > 1 && enclosure.accuracy > 0 &&
+                          enclosure.accuracy < 1;
+  if (!is_ellipse) {
     throw std::invalid_argument("the enclosure must be a finite ellipse that holds zero");
   }
   const auto usable = [](double time) { return time >= 0 && std::isfinite(time); };
