@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from ._api.sweep import sweep
     from ._data.edmd import edmd
     from ._problem.basis import Hermite, Legendre
+    from ._solvers.grid import Grid, Spectral
     from ._solvers.montecarlo import MonteCarlo
     from ._solvers.resolvent import Resolvent
-    from ._solvers.spectral import Spectral
 
 _compat.install()
 
@@ -36,7 +36,8 @@ _HOMES = {
     "SDE": "_api.sde",
     "Hermite": "_problem.basis",
     "Legendre": "_problem.basis",
-    "Spectral": "_solvers.spectral",
+    "Grid": "_solvers.grid",
+    "Spectral": "_solvers.grid",
     "Spectrum": "_api.spectrum",
     "spectrum": "_api.spectrum",
     "MonteCarlo": "_solvers.montecarlo",
@@ -55,6 +56,7 @@ _HOMES = {
 __all__ = [
     "SDE",
     "ConvergenceError",
+    "Grid",
     "Hermite",
     "KoopcoreError",
     "KoopcoreWarning",

@@ -93,7 +93,24 @@ _TEMPLATES = {
     "small; use more paths, unless the variance is infinite",
     Code.ALL_PATHS_ALIKE: "every path gave the same value, so the stated error may leave out a "
     "rare event or a jump between two steps; compare with more paths and another dt",
-    Code.SPECTRAL: "the spectral method {text}",
+    Code.UNDEFINED_ON_GRID: "the model or the observable is undefined at {place}, which paths may "
+    "come near",
+    Code.START_OUTSIDE_BOX: "a start lies outside the box",
+    Code.BOX_TOO_SMALL: "the box is too small in {name}: paths that leave it matter",
+    Code.TAILS_TOO_HEAVY: "no box is wide enough in {name}: the paths explode, or the tails are "
+    "too heavy for this observable",
+    Code.MASS_ESCAPES: "no box is wide enough in {name}. The model may have no steady state, the "
+    "value may be infinite, or the spectrum may be continuous",
+    Code.COST_NEVER_ENDS: "the value is infinite: some paths never leave, and are not discounted",
+    Code.TOO_ROUGH_IN_TIME: "the model changes too often or too sharply in time for the grid; try "
+    "{montecarlo}",
+    Code.GRID_STALLED: "the grid does not converge to this tolerance; raise {rtol}",
+    Code.WITNESS_DISAGREES: "the grid converges to a value that simulated paths contradict; try "
+    "{montecarlo}",
+    Code.EXPANDED_ON_TRAP: "the grid cannot expand about {name} = {place:g}, which paths never "
+    "leave; move the origin, or use a basis",
+    Code.LAW_ON_TRAP: "the grid cannot mix {name} = {place:g}, which paths never leave, with other "
+    "starts; pass the starts as an array",
 }
 
 

@@ -58,7 +58,7 @@ def element(
     t0
         The time at the start, for a model that depends on t.
     method
-        "auto", "spectral", "resolvent", "montecarlo", or a method object.
+        "auto", "grid", "resolvent", "montecarlo", or a method object.
     rtol, atol
         The error will be at most atol + rtol |value|.
     threads

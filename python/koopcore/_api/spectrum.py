@@ -58,7 +58,7 @@ class Spectrum:
     eigenfunctions : list of callables
         Each takes a point or an (n, D) array. Its scale is arbitrary, and no error is stated.
     method : str
-        "closed" or "spectral".
+        "closed" or "grid".
     """
 
     __module__ = "koopcore"

@@ -64,8 +64,18 @@ class Code(Enum):
     FEW_PATHS_DOMINATE = auto()
     ALL_PATHS_ALIKE = auto()
 
-    # The spectral method.
-    SPECTRAL = auto()
+    # The grid.
+    UNDEFINED_ON_GRID = auto()
+    START_OUTSIDE_BOX = auto()
+    BOX_TOO_SMALL = auto()
+    TAILS_TOO_HEAVY = auto()
+    MASS_ESCAPES = auto()
+    COST_NEVER_ENDS = auto()
+    TOO_ROUGH_IN_TIME = auto()
+    GRID_STALLED = auto()
+    WITNESS_DISAGREES = auto()
+    EXPANDED_ON_TRAP = auto()
+    LAW_ON_TRAP = auto()
 
 
 class Failure:

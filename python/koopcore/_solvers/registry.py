@@ -16,7 +16,7 @@ SOLVERS: list[tuple[str, str, tuple[str, ...]]] = [
     ("batch", "SplitStarts", ()),
     ("quadrature", "Quadrature", ()),
     ("flow", "Flow", ()),
-    ("spectral", "Spectral", ("spectral",)),
+    ("grid", "Grid", ("grid", "spectral")),
     ("resolvent", "Resolvent", ("resolvent",)),
     ("montecarlo", "MonteCarlo", ("montecarlo",)),
 ]

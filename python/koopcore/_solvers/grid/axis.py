@@ -181,6 +181,21 @@ class Axis:
         ) - self._first
         return index / self.step
 
+    def nearest(self, x: Floats) -> Indices:
+        index = np.round(self.index_of(x)).astype(np.int32)
+        return index % self.size if self.walls is None else index.clip(0, self.size - 1)
+
+    def cut(self, side: int, y: float) -> Axis:
+        """The same nodes, without those beyond `y` on one side."""
+        dropped = min(
+            int(((self.y > y) if side else (self.y < y)).sum()) or 1, self.size - FEWEST_NODES
+        )
+        box = list(self.box)
+        box[side] = self.y_at(np.array([self.size - dropped if side else dropped]) - 0.5)[0]
+        first, last = self.stretch.to_s(np.array(box))
+        spacing = (last - first) / (self.size - dropped - 0.5)
+        return Axis(self.chart, self.stretch, (box[0], box[1]), self.walls, spacing)
+
     @cached_property
     def stencils(self) -> tuple[Indices, Floats]:
         """Columns [node][entry], and weights [first, second, damping][node][entry]."""

@@ -115,6 +115,9 @@ class Equation:
             gap_payoff=change(self.gap_payoff),
         )
 
+    def without_observables(self) -> Equation:
+        return replace(self, observables=())
+
     def needed_axes(self) -> list[int]:
         """The variables that the answer depends on."""
         asked = (*self.observables, *self.sources, self.killing, self.gap or sp.S.Zero)

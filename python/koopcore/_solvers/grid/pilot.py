@@ -65,7 +65,7 @@ class Pilot:
         defects, moves = gained[..., :size], gained[..., size:]
         # A few paths that explode say more about the model than about the steps.
         is_lost = ~np.isfinite(states[1:]).all(axis=2)
-        shares = np.nan_to_num(defects / (moves + np.nanmean(moves, axis=1, keepdims=True)))
+        shares = np.nan_to_num(defects / (moves + np.nan_to_num(moves).mean(axis=1, keepdims=True)))
         roughness = np.sqrt(2 * shares.mean(axis=1).max(axis=1))
         roughness[is_lost.mean(axis=1) > 0.01] = np.inf
         points, weights, paid = states[..., :size], states[..., size], states[..., size + 1]

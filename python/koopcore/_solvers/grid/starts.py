@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -125,6 +124,29 @@ class Starts:
     def __len__(self) -> int:
         return len(self.choices)
 
+    @cached_property
+    def points(self) -> Floats | None:
+        """[column][variable], if each column is the value at a point."""
+        if any(type(marginal) is not Values for marginal in self.marginals):
+            return None
+        pairs = zip(self.marginals, self.choices.T, strict=True)
+        return np.stack([marginal.points[own] for marginal, own in pairs], axis=1)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each column is a mean over paths."""
+        return self.points is not None or not self.choices.any()
+
+    def of_constant(self) -> Floats:
+        return self.on_axes([])[1]
+
+    def shares(self, count: int) -> Floats:
+        """[column]: its part in a draw."""
+        return np.bincount(self._drawn_columns(count), minlength=len(self)) / count
+
+    def _drawn_columns(self, count: int) -> NDArray[np.intp]:
+        return np.arange(count) * len(self) // count
+
     def on_axes(self, axes: Sequence[int]) -> tuple[Starts, Floats]:
         """The starts in some variables, and the factor that the others give each column."""
         factors = np.ones(len(self))
@@ -136,7 +158,7 @@ class Starts:
     def draw(self, count: int) -> Floats:
         """[point][variable]"""
         generator = np.random.default_rng(0)
-        choices = self.choices[np.linspace(0, len(self) - 1, count).round().astype(int)]
+        choices = self.choices[self._drawn_columns(count)]
         pairs = zip(self.marginals, choices.T, strict=True)
         return np.stack([marginal.draw(own, generator) for marginal, own in pairs], axis=1)
 
@@ -173,11 +195,14 @@ class Starts:
             parts.append(np.array(rows))
         return np.concatenate(parts, axis=1)
 
-    def cloud(self, axes: Sequence[Axis], points: Floats) -> Floats:
-        """[node]: equal masses on the points, which sum to 1."""
-        return (
-            Starts.at(points)
-            .vectors(axes, False)
-            .mean(axis=0)
-            .reshape(math.prod(a.size for a in axes))
-        )
+    def probe(self, axes: Sequence[Axis]) -> Floats:
+        """[1][node]: a mass that goes wherever that of any column goes, and is no smaller."""
+        if (points := self.points) is not None:
+            masses = np.zeros([axis.size for axis in axes])
+            masses[tuple(axis.nearest(own) for axis, own in zip(axes, points.T, strict=True))] = 1
+            return masses.reshape(1, -1)
+        envelopes = []
+        for marginal, axis, own in zip(self.marginals, axes, self.choices.T, strict=True):
+            sizes = np.abs(marginal.weights(axis, np.unique(own), False))
+            envelopes.append((sizes / sizes.sum(axis=1, keepdims=True)).max(axis=0))
+        return reduce(np.multiply.outer, envelopes).reshape(1, -1)

@@ -1,1 +1,0 @@
-"""Galerkin solution of the backward equation on a box with reflecting walls."""

@@ -1,0 +1,110 @@
+"""The backward equation by finite differences, for any horizon in up to three variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..._model.features import Feature
+from ..._numerics.arrays import Floats, real_array
+from ..._problem.existence import existence_risk
+from ..._problem.modes import Modes
+from ..._problem.problem import Problem
+from ..._problem.settings import Settings
+from ..._runtime.blas import one_thread
+from ..._runtime.errors import ModelError
+from ..._runtime.failures import Code, Refusal
+from .. import closed
+from ..base import Answer, Solver, Stage, Step
+
+
+@dataclass(frozen=True)
+class Grid(Solver):
+    """High-order finite differences on a grid that follows the paths.
+
+    It refines the grid and widens its box, and its error counts both. A few simulated paths must
+    then agree with the answer.
+
+    Parameters
+    ----------
+    box
+        A (low, high) pair for each variable. It is then never widened, so the call fails if
+        paths that leave it matter. By default the method finds its own.
+    """
+
+    __module__ = "koopcore"
+
+    _title = "the grid"
+    _supports = frozenset(Feature) - {Feature.JUMPS, Feature.COUNTS, Feature.EXITS}
+    _most_variables = 3
+
+    box: Any = None
+
+    def __post_init__(self) -> None:
+        if self.box is not None:
+            ends = np.atleast_2d(real_array(self.box, "box"))
+            if ends.shape[1:] != (2,) or not (
+                np.isfinite(ends).all() and (np.diff(ends) > 0).all()
+            ):
+                raise ModelError("box needs a finite (low, high) pair for each variable")
+            object.__setattr__(self, "box", tuple(map(tuple, ends.tolist())))
+
+    def _box_for(self, problem: Problem) -> Floats | None:
+        if self.box is not None and len(self.box) != problem.model.size:
+            raise ModelError(
+                f"box has {len(self.box)} pairs, but the model has {problem.model.size} variables"
+            )
+        return None if self.box is None else np.array(self.box)
+
+    def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
+        needs_grid = problem.features - {Feature.RANDOM_START, Feature.PROJECTION}
+        if (
+            Feature.NOISE in problem.features
+            or horizon is Feature.SPECTRUM
+            or (horizon is Feature.FINITE_TIME and needs_grid)
+        ):
+            yield Step(self, Stage.GENERAL, "any horizon in few variables")
+
+    def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
+        # SciPy's sparse modules are slow to import, and most calls never come here.
+        from .solve import solve
+
+        parts, box = [], self._box_for(problem)
+        if times[0] == 0 and (start := _at_start(problem, settings)):
+            parts, times = [start], times[1:]
+        if len(times):
+            with one_thread(), np.errstate(all="ignore"):
+                parts.append(solve(problem, times, box, settings))
+        return reduce(Answer.joined, parts)
+
+    def _modes(self, problem: Problem, count: int, settings: Settings) -> Modes:
+        from .modes import modes
+
+        if Feature.NOISE not in problem.features:
+            raise Refusal(Code.SPECTRUM_NEEDS_NOISE)
+        if risk := existence_risk(problem):
+            raise Refusal(Code.MAY_HAVE_NO_STEADY_STATE, cause=risk)
+        with one_thread(), np.errstate(all="ignore"):
+            return modes(problem, count, self._box_for(problem), settings)
+
+
+@dataclass(frozen=True)
+class Spectral(Grid):
+    """Another name for `Grid`."""
+
+    __module__ = "koopcore"
+
+
+def _at_start(problem: Problem, settings: Settings) -> Answer | None:
+    if problem.starts.points is not None:
+        values = np.array(problem.at_start(problem.observables))[None]
+        return Answer(values, 4e-16 * np.abs(values), "grid")
+    if problem.kink is None and problem.can_expand:
+        system = closed.find_for(problem, [0.0], settings)
+        if system is not None:
+            return closed.solve(system, problem, [0.0], settings)
+    return None

@@ -1,0 +1,135 @@
+"""The exponential of a stiff generator, by Arnoldi's method on its shifted inverse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm
+
+from ..._numerics.arrays import EPSILON, Floats
+from ..._problem.settings import Settings
+from .explicit import Evolved
+from .linear import TASK, Banded, bandwidth, fits_in_band, restricted
+from .scheme import Coefficients, Scheme
+
+_MOST_VECTORS = 64
+_TYPICAL_VECTORS = 32
+_BETWEEN_CHECKS = 4
+# One shift serves times up to this many times apart.
+_WINDOW = 20
+
+
+class Stalled(Exception):
+    """As it does on weakly damped rotation, which the explicit method follows easily."""
+
+
+class Implicit:
+    def __init__(
+        self, scheme: Scheme, coefficients: Coefficients, times: Sequence[float], settings: Settings
+    ) -> None:
+        self._scheme, self._coefficients, self._settings = scheme, coefficients, settings
+        self._times = np.array(times)
+        self._factors: tuple[float, Banded] | None = None
+        width, later = bandwidth(scheme), self._times[self._times > 0]
+        per_vector = scheme.size * (8 * width + 200) + 3e5
+        self._window_cost = 0.7 * scheme.size * width**2 + _TYPICAL_VECTORS * per_vector + 1e7
+        windows = 1 + (math.log(later[-1] / later[0], _WINDOW) if len(later) else 0)
+        #: In the time of the explicit kernel's multiply-adds.
+        self.cost = windows * self._window_cost + 1e6 * len(later)
+        if not fits_in_band(scheme, settings):
+            self.cost = math.inf
+        #: It stalls when it has spent this.
+        self.budget = math.inf
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        return self._scheme.matrix(self._coefficients)
+
+    def evolve(self, start: Floats, forward: bool, accuracy: float, probes: Floats) -> Evolved:
+        """It converges in the products with `probes`, [probe][node], as well as in norm."""
+        times, zero = self._times, np.zeros_like(start)
+        found = np.empty((4, len(times), len(start)))
+        last = np.array([start, zero, zero, zero])
+        done = int(np.searchsorted(times, 0, "right"))
+        found[:, :done] = last[:, None]
+        now, longest, spent = 0.0, math.inf, 0.0
+        while done < len(times):
+            ahead = times[done:] - now
+            is_short = ahead[0] > 1.01 * longest
+            reach = min(_WINDOW * ahead[0], 1.01 * longest)
+            spans = np.array([longest]) if is_short else ahead[ahead <= reach]
+            if (spent := spent + self._window_cost) > self.budget:
+                raise Stalled
+            step = self._window(last[0], spans, forward, max(accuracy, 1e-13), probes)
+            if step is None:
+                longest = spans[-1] / 4
+                continue
+            step[1] += last[1]
+            step[2] += last[2].sum() / (np.abs(last[0]).sum() or 1) * np.abs(step[0])
+            step[3] += last[3]
+            last, now = step[:, -1], now + spans[-1]
+            if not is_short:
+                found[:, done : done + len(spans)] = step
+                done += len(spans)
+        return Evolved(*found)
+
+    def _window(
+        self, start: Floats, spans: Floats, forward: bool, accuracy: float, probes: Floats
+    ) -> Floats | None:
+        norm = np.abs(start).max()
+        if norm < 1e-290:
+            return np.zeros((4, len(spans), len(start)))
+        shift = math.sqrt(spans[0] * spans[-1]) / 12
+        if self._factors is None or self._factors[0] != shift:
+            self._factors = None
+            matrix = restricted(self._matrix, self._scheme.live, -shift, 1.0)
+            self._factors = shift, Banded(self._scheme, matrix, self._settings)
+        most = min(_MOST_VECTORS, int(self._scheme.live.sum()))
+        basis, hessenberg = np.empty((most + 1, len(start))), np.zeros((most + 1, most))
+        norm *= np.linalg.norm(start / norm)
+        basis[0] = start / norm
+        ends, before = spans[[0, -1]] if len(spans) > 1 else spans, None
+        for count in range(1, most + 1):
+            vector = self._factors[1].solve(basis[count - 1], forward)
+            for _ in range(2):
+                overlap = basis[:count] @ vector
+                vector -= overlap @ basis[:count]
+                hessenberg[:count, count - 1] += overlap
+            hessenberg[count, count - 1] = rest = np.linalg.norm(vector)
+            basis[count] = vector / rest
+            is_whole = not rest > 4 * EPSILON * np.abs(hessenberg[:count, count - 1]).max()
+            if not is_whole and (count < 3 * _BETWEEN_CHECKS or count % _BETWEEN_CHECKS):
+                continue
+            self._settings.check(TASK)
+            now = _small(hessenberg[:count, :count], shift, ends) @ basis[:count]
+            if is_whole or (before is not None and _agree(now, before, accuracy, probes)):
+                weights = norm * _small(hessenberg[:count, :count], shift, spans)
+                fewer = count - _BETWEEN_CHECKS * (not is_whole)
+                rough = norm * _small(hessenberg[:fewer, :fewer], shift, spans) @ basis[:fewer]
+                values = weights @ basis[:count]
+                rounding = 8 * EPSILON * np.abs(weights) @ np.abs(basis[:count])
+                return np.concatenate([values, np.abs(values - rough) + rounding])
+            before = now
+        return None
+
+
+def _small(hessenberg: Floats, shift: float, spans: Floats) -> Floats:
+    """[state, integral][span][vector]"""
+    count = len(hessenberg)
+    block = np.zeros((count + 1, count + 1))
+    block[:count, :count] = (np.eye(count) - np.linalg.inv(hessenberg)) / shift
+    block[0, count] = 1 / spans[-1]
+    powers = expm(spans[:, None, None] * block)
+    return np.array([powers[:, :count, 0], powers[:, :count, count] * spans[-1]])
+
+
+def _agree(now: Floats, before: Floats, accuracy: float, probes: Floats) -> bool:
+    change, size = now - before, np.abs(now)
+    if not (np.abs(change).sum(axis=2) <= max(accuracy, 1e-7) * size.sum(axis=2)).all():
+        return False
+    is_rounding = np.abs(change).sum(axis=2, keepdims=True) <= 1e-12 * size.sum(2, keepdims=True)
+    return bool((is_rounding | (np.abs(change) @ probes.T <= accuracy * size @ probes.T)).all())

@@ -1,0 +1,166 @@
+"""Places along one variable that need nodes, though no pilot path may have met them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from ..._model.scales import Shape, arguments_with, crossings, phase, steepness
+from ..._numerics.arrays import Floats
+from .axis import Chart, Cluster, Stretch
+from .equation import Equation
+
+#: The weight of a cluster that resolves one feature, beside 1 for the bulk of the paths.
+FEATURE = 0.33
+_DENSITY_PER_PHASE = 0.2
+_MOST_CLUSTERS = 16
+_FINEST = 1e-7
+_NEWTON_STARTS = 192
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One variable in its chart, with the others and the time at a few typical values."""
+
+    equation: Equation
+    axis: int
+    chart: Chart
+    #: [sample][variable], the most typical first.
+    others: Floats
+    times: Floats
+
+    @property
+    def symbol(self) -> sp.Symbol:
+        return self.equation.variables[self.axis]
+
+    def function(self, expr: sp.Expr, sample: int = 0) -> Callable[[Floats], Floats]:
+        def at(y: Floats) -> Floats:
+            point = list(self.others[sample])
+            point[self.axis] = self.chart.to_x(y)[0]
+            return self.equation.sample(expr, point, self.times[sample]) + np.zeros_like(y)
+
+        return at
+
+    def motion(self, y: Floats, sample: int = 0) -> tuple[Floats, Floats]:
+        """The drift and the variance of y."""
+        _, slope, bend = self.chart.to_x(y)
+        drift = self.function(self.equation.drift[self.axis], sample)(y) / slope
+        variance = self.function(self.equation.variance(self.axis), sample)(y) / slope / slope
+        return drift - variance * bend / 2, variance
+
+    def rests(self, points: Floats) -> Floats:
+        return crossings(lambda y: self.motion(y)[0], points)
+
+    def switches(self, parts: Sequence[sp.Expr], points: Floats) -> list[float]:
+        """The kinks and steps that lie square to this variable."""
+        return sorted(
+            {
+                float(root)
+                for shape, argument in arguments_with(parts, self.symbol)
+                if shape is Shape.SWITCH and argument.free_symbols == {self.symbol}
+                for root in crossings(self.function(argument), points)
+            }
+        )
+
+    def slopes(self, shape: Shape, argument: sp.Expr, points: Floats, sample: int = 0) -> Floats:
+        """[places, slopes of the phase]"""
+        function = self.function(argument, sample)
+        return np.array(steepness(lambda y: phase(shape, function(y)), points))
+
+    def vanishes_at_wall(self, argument: sp.Expr) -> bool:
+        point = list(self.others[0])
+        places = [end.place for end in self.equation.ends[self.axis] if math.isfinite(end.place)]
+        point[self.axis] = np.array(places)
+        return bool(np.any(self.equation.sample(argument, point, self.times[0]) == 0))
+
+
+def resolving(line: Line, stretch: Stretch, points: Floats) -> Stretch:
+    """`stretch`, made dense wherever a coefficient or an observable changes its shape."""
+    bulk = stretch.clusters[0]
+    needs = []
+    for shape, argument in arguments_with(line.equation.parts, line.symbol):
+        if shape is Shape.SWITCH or (shape is Shape.BASE and line.vanishes_at_wall(argument)):
+            continue
+        if argument.free_symbols == {line.symbol}:
+            needs.append((shape, line.slopes(shape, argument, points)))
+            continue
+        samples = [line.slopes(shape, argument, points, k) for k in range(len(line.others))]
+        if shape is Shape.WAVE:
+            needs += [(shape, sample) for sample in samples]
+            continue
+        # The feature moves with the other variables, so all of its track is covered.
+        places, peaks = np.array([sample[:, sample[1].argmax()] for sample in samples]).T
+        slope = min(float(np.median(peaks)), 1e3 / bulk.core)
+        if _DENSITY_PER_PHASE * slope > np.median(stretch.density(places)):
+            core = np.ptp(places) / 2 + 1 / slope
+            track = Cluster((places.min() + places.max()) / 2, core, 0.15 * slope * core)
+            stretch = Stretch((*stretch.clusters, track), stretch.uniform)
+    for shape, (places, slopes) in needs:
+        if shape is Shape.WAVE:
+            steady = _DENSITY_PER_PHASE * slopes[np.abs(places - bulk.centre).argmin()]
+            stretch = Stretch(stretch.clusters, max(stretch.uniform, steady))
+        stretch = _covering(stretch, places, np.minimum(slopes, 1 / (_FINEST * bulk.core)))
+    return stretch
+
+
+def _covering(stretch: Stretch, places: Floats, slopes: Floats) -> Stretch:
+    wanted = _DENSITY_PER_PHASE * slopes
+    for _ in range(_MOST_CLUSTERS):
+        lacking = np.where(wanted > 1.3 * stretch.density(places), slopes, 0)
+        if not lacking.any():
+            return stretch
+        worst = lacking.argmax()
+        cluster = Cluster(places[worst], 1 / slopes[worst], FEATURE)
+        stretch = Stretch((*stretch.clusters, cluster), stretch.uniform)
+    return Stretch(stretch.clusters, stretch.uniform + (wanted - stretch.density(places)).max())
+
+
+def layers(line: Line, points: Floats) -> list[Cluster]:
+    """About each point that repels, where the paths on either side have different fates."""
+    found = []
+    for place in line.rests(points)[:_MOST_CLUSTERS]:
+        step = 1e-3 * np.diff(points)[np.searchsorted(points, place).clip(1, len(points) - 1) - 1]
+        drift, variance = line.motion(place + step * np.array([-1.0, 1.0]))
+        rate = (drift[1] - drift[0]) / (2 * step)
+        if rate > 0 and variance.min() > 0:
+            found.append(Cluster(place, 2 * math.sqrt(variance.mean() / rate), FEATURE))
+    return found
+
+
+def features(line: Line, parts: Sequence[sp.Expr], points: Floats) -> Floats:
+    """Places on and beside each step, front and pulse."""
+    found = [np.empty(0)]
+    for shape, argument in arguments_with(parts, line.symbol):
+        if shape is Shape.SWITCH:
+            roots = crossings(line.function(argument), points)
+            found += [roots + share * np.abs(roots) for share in (-0.1, -1e-9, 1e-9, 0.1)]
+        elif shape is not Shape.WAVE:
+            places, slopes = line.slopes(shape, argument, points)
+            if slopes.any():
+                found.append(places[slopes.argmax()] + np.arange(-2, 3) / slopes.max())
+    return np.concatenate(found)
+
+
+def equilibria(equation: Equation, centre: Floats, widths: Floats) -> Floats:
+    """[point][variable]: zeros of the drift, by Newton's method from near and far."""
+    generator = np.random.default_rng(0)
+    reach = np.geomspace(1, 1e3, _NEWTON_STARTS)[:, None]
+    points = centre + widths * reach * generator.normal(size=(_NEWTON_STARTS, equation.size))
+    nudges = np.concatenate([np.zeros((1, equation.size)), np.eye(equation.size)])[:, None]
+    for _ in range(40):
+        scales = widths + np.abs(points - centre)
+        trial = np.moveaxis(points + 1e-7 * scales * nudges, 2, 0)
+        drift = np.array([equation.sample(part, trial) + 0 * trial[0] for part in equation.drift])
+        jacobian = np.moveaxis(drift[:, 1:] - drift[:, :1], 2, 0) / 1e-7
+        usable = np.isfinite(jacobian).all(axis=(1, 2))
+        usable[usable] = np.linalg.det(jacobian[usable]) != 0
+        steps = np.linalg.solve(jacobian[usable], drift[:, 0].T[usable, :, None])[..., 0]
+        points = points[usable] - scales[usable] * steps.clip(-1, 1)
+        is_settled = (np.abs(steps) < 1e-4).all(axis=1)
+        if is_settled.all():
+            break
+    return points[is_settled]

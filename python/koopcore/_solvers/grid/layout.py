@@ -1,0 +1,257 @@
+"""Where the grid lies and where it is dense, in units that come from the paths themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._numerics.arrays import Floats
+from . import landmarks
+from .axis import Axis, Chart, Cluster, Stretch
+from .equation import End, Equation, Wall
+from .landmarks import FEATURE, Line
+from .pilot import Paths
+from .starts import Starts
+from .walls import period
+
+SPACING = 0.16
+_MARGIN = 1.7
+_SAMPLES = 7
+_MOST_EQUILIBRIA = 24
+# At a kink the error goes as the square of the local spacing, so this restores order 8.
+_GRADING = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """One variable's part of a layout. All places are in its chart."""
+
+    line: Line
+    #: Where most paths are.
+    bulk: tuple[float, float]
+    box: tuple[float, float]
+    #: How far the noise has spread by the first time that is asked for.
+    early_spread: float
+    #: Places where the answer needs that fine a grid.
+    sharp_places: tuple[float, ...] = ()
+    is_periodic: bool = False
+    is_steady: bool = False
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self.line.equation.ends[self.line.axis]
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """How far the box can go."""
+        low, high = (
+            limit if end.wall in (Wall.OPEN, Wall.NATURAL) else self.line.chart.to_y(end.place)
+            for end, limit in zip(self.ends, self.line.chart.limits(), strict=True)
+        )
+        return low, high
+
+    def is_open(self, side: int) -> bool:
+        """Whether the box cuts paths off there."""
+        is_wall = self.ends[side].wall not in (Wall.OPEN, Wall.NATURAL)
+        return not self.is_periodic and not (is_wall and self.box[side] == self.limits[side])
+
+    @cached_property
+    def _main(self) -> Stretch:
+        low, high = self.bulk
+        return Stretch((Cluster((low + high) / 2, 0.35 * (high - low)),))
+
+    def points(self, low: float, high: float, count: int = 257) -> Floats:
+        first, last = self._main.to_s(np.array([low, high]))
+        return self._main.to_y(np.linspace(first, last, count), low, high).clip(low, high)
+
+    def beyond(self, side: int) -> Floats:
+        """Places from a face of the box outwards, as far as a model is likely to have features."""
+        far = 1e9 * (self.box[1] - self.box[0])
+        limit = np.clip(self.limits[side], self.box[0] - far, self.box[1] + far)
+        return self.points(*sorted([self.box[side], limit]))[:: 1 if side else -1]
+
+    @cached_property
+    def escapes(self) -> tuple[bool, bool]:
+        """For each end, whether the drift leads outwards from the face on, for good."""
+
+        def leads_out(side: int) -> bool:
+            if self.ends[side].wall not in (Wall.OPEN, Wall.NATURAL) or self.is_periodic:
+                return False
+            places = self.beyond(side)
+            for sample in range(len(self.line.others)):
+                outward = (2 * side - 1) * self.line.motion(places, sample)[0]
+                if not outward[0] > 0 or (outward < 0).any():
+                    return False
+            return not self.line.equation.varies_in_time
+
+        return leads_out(0), leads_out(1)
+
+    @cached_property
+    def stretch(self) -> Stretch:
+        line, equation = self.line, self.line.equation
+        points = self.points(*self.box)
+        core = self._main.clusters[0].core
+        if self.is_periodic:
+            even = Stretch((Cluster(self.box[0], 1e9 * core),), 1 / core)
+            return Stretch((), landmarks.resolving(line, even, points).density(points).max())
+        stretch = landmarks.resolving(line, self._main, points)
+
+        kinks = line.switches((*equation.coefficients, equation.running), points)
+        layers = landmarks.layers(line, points)
+        sharp = [*self.sharp_places, *line.switches(equation.observables, points)]
+        for side, end in enumerate(self.ends):
+            if self.is_periodic or self.is_open(side):
+                continue
+            place = self.box[side]
+            kinks += [place] * end.is_rough
+            sharp += [place] * (end.wall is Wall.EXIT)
+            layers += self._wall_layer(side)
+        if not self.is_steady and self.early_spread:
+            layers += [Cluster(place, 2 * self.early_spread, 2 * FEATURE) for place in sharp]
+        for layer in layers:
+            if layer.weight / layer.core > stretch.density(layer.centre):
+                stretch = Stretch((*stretch.clusters, layer), stretch.uniform)
+        graded = (Cluster(y, 0.03 / stretch.density(y), FEATURE, _GRADING) for y in kinks)
+        return Stretch((*stretch.clusters, *graded), stretch.uniform)
+
+    def _wall_layer(self, side: int) -> list[Cluster]:
+        """Within it, the noise outweighs the drift."""
+        depths = (self.box[1] - self.box[0]) * np.geomspace(1e-9, 0.5, 60)
+        drift, variance = self.line.motion(self.box[side] + (1 - 2 * side) * depths)
+        is_inside = np.abs(drift) * depths < variance
+        if not is_inside[0] or is_inside.all():
+            return []
+        return [Cluster(self.box[side], depths[is_inside.argmin()], FEATURE)]
+
+    def axis(self, fineness: float) -> Axis:
+        walls = [Wall.OPEN if self.is_open(side) else self.ends[side].wall for side in (0, 1)]
+        return Axis(
+            self.line.chart,
+            self.stretch.refined(fineness),
+            self.box,
+            None if self.is_periodic else (walls[0], walls[1]),
+            SPACING / fineness,
+        )
+
+    def reaching(self, low: float, high: float) -> Span:
+        """With a box that holds this range too. It goes on to a wall that is near."""
+        box = [
+            max(min(low, self.box[0]), self.limits[0]),
+            min(max(high, self.box[1]), self.limits[1]),
+        ]
+        width = box[1] - box[0]
+        for side, end in enumerate(self.ends):
+            is_near = abs(self.limits[side] - box[side]) < 0.3 * width
+            if end.wall is Wall.EXIT or (is_near and end.wall not in (Wall.OPEN, Wall.NATURAL)):
+                box[side] = self.limits[side]
+        return self if self.is_periodic else replace(self, box=(box[0], box[1]))
+
+    def widened(self, side: int, factor: float) -> Span:
+        centre = sum(self.bulk) / 2
+        face = centre + factor * (self.box[side] - centre)
+        return self.reaching(face, face)
+
+    def centred_on(self, low: float, high: float) -> Span:
+        """With a bulk that holds this range too, if much of it is outside."""
+        low, high = min(low, self.bulk[0]), max(high, self.bulk[1])
+        if self.is_periodic or high - low < 2 * (self.bulk[1] - self.bulk[0]):
+            return self
+        return replace(self, bulk=(low, high))
+
+
+Layout = tuple[Span, ...]
+
+
+def lay_out(
+    equation: Equation,
+    starts: Starts,
+    paths: Paths,
+    times: Sequence[float],
+    box: Floats | None,
+    is_density: bool = False,
+) -> Layout:
+    cloud = paths.cloud()
+    picks = np.random.default_rng(0).integers(len(cloud), size=_SAMPLES - 1)
+    others = np.concatenate([np.median(cloud, axis=0)[None], cloud[picks]])
+    is_steady = times[-1] == math.inf
+    clock = np.linspace(paths.times[-1] if is_steady else times[-1], 0, _SAMPLES)
+    spans = []
+    for axis, ends in enumerate(equation.ends):
+        low, high = (end.place if end.wall is Wall.NATURAL else math.inf for end in ends)
+        chart = Chart(-math.inf if low == math.inf else low, high)
+        line = Line(equation, axis, chart, others, clock)
+        span = _about_paths(line, cloud[:, axis], starts.extent[:, axis], paths, times[0])
+        if is_density and np.ptp(starts.extent[:, axis]) == 0:
+            span = replace(span, sharp_places=(chart.to_y(starts.extent[0, axis]),))
+        spans.append(replace(span, is_steady=is_steady))
+    if box is not None:
+        return tuple(_within(span, pair) for span, pair in zip(spans, box, strict=True))
+    spans = [_wrapped(span) for span in spans]
+    return _about_equilibria(spans) if is_steady else tuple(spans)
+
+
+def _about_paths(line: Line, cloud: Floats, extent: Floats, paths: Paths, first: float) -> Span:
+    chart = line.chart
+    y = np.sort(np.clip(chart.to_y(cloud), *chart.limits()))
+    y = y[np.isfinite(y)]
+    low, high = y[len(y) // 50], y[-1 - len(y) // 50]
+    if high - low <= 1e-9 * abs(high):
+        low, high = y[0], y[-1]
+    if high - low <= 1e-9 * abs(high):
+        unit = (abs(high) or 1.0) if chart == Chart() else 1.0
+        low, high = low - unit / 2, high + unit / 2
+    centre, half = (low + high) / 2, (high - low) / 2
+    # A path that is thrown very far says little about where the others need nodes.
+    farthest = np.clip([y[0] - centre, y[-1] - centre], [-30 * half, half], [-half, 30 * half])
+    box = centre + _MARGIN * farthest
+
+    variance = np.median([line.motion(np.array([centre]), k)[1] for k in range(_SAMPLES)])
+    spread = math.sqrt(variance * first) if 0 < variance * first < math.inf else 0.0
+    span = Span(line, (low, high), (centre, centre), spread)
+    edges = np.nan_to_num(chart.to_y(extent), nan=centre)
+    return span.reaching(min(box[0], edges[0] - half / 2), max(box[1], edges[1] + half / 2))
+
+
+def _within(span: Span, pair: Floats) -> Span:
+    chart = span.line.chart
+    low, high = np.clip(chart.to_y(np.clip(pair, chart.low, chart.high)), *span.limits)
+    is_inside = low < sum(span.bulk) / 2 < high
+    return replace(span, box=(low, high), bulk=span.bulk if is_inside else (low, high))
+
+
+def _wrapped(span: Span) -> Span:
+    length = period(span.line.equation, span.line.axis)
+    if length is None or not (span.is_steady or span.box[1] - span.box[0] > length):
+        return span
+    box = (-length / 2, length / 2)
+    return replace(span, box=box, bulk=box, is_periodic=True)
+
+
+def _about_equilibria(spans: list[Span]) -> Layout:
+    """In the long run the paths may be in a well that none has found."""
+    equation = spans[0].line.equation
+    rests = np.empty((0, equation.size))
+    if equation.size > 1:
+        sides = np.array([span.line.chart.to_x(np.array(span.bulk))[0] for span in spans])
+        rests = landmarks.equilibria(equation, sides.mean(axis=1), np.ptp(sides, axis=1))
+        ends = np.array([[end.place for end in pair] for pair in equation.ends])
+        rests = rests[((ends[:, 0] < rests) & (rests < ends[:, 1])).all(axis=1)]
+    wide = []
+    for span, own in zip(spans, rests.T, strict=True):
+        if equation.size == 1:
+            own = span.line.rests(span.points(span.beyond(0)[-1], span.beyond(1)[-1], 4097))
+        elif span.line.chart == Chart():
+            own = np.unique(own.round(3 - int(math.log10(span.bulk[1] - span.bulk[0]))))
+        else:
+            own = np.empty(0)
+        if len(own) and not span.is_periodic:
+            own = own[np.argsort(np.abs(own - sum(span.bulk) / 2))[:_MOST_EQUILIBRIA]]
+            margin = max(span.bulk[1] - span.bulk[0], 0.2 * np.ptp(own))
+            span = span.reaching(own.min() - margin, own.max() + margin)
+            span = span.centred_on(own.min(), own.max())
+        wide.append(span)
+    return tuple(wide)

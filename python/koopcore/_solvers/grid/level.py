@@ -1,0 +1,63 @@
+"""What one grid says of a problem, and of itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.arrays import Floats
+from .scheme import Scheme
+
+#: (axis, 0 for the low end or 1 for the high)
+Face = tuple[int, int]
+
+
+@dataclass
+class Claim:
+    """The mean over paths of what they have been paid plus their weight times a function."""
+
+    time: float
+    #: From points [path][variable] to values [row][path].
+    function: Callable[[Floats], Floats]
+    #: Each is [row].
+    mean: Floats
+    deviation: Floats
+    #: If given, the paths start from these points and not from the problem's starts.
+    starts: Floats | None = None
+
+
+@dataclass
+class Level:
+    """The arrays broadcast to [time][row][column]."""
+
+    shape: tuple[int, ...]
+    values: Any
+    #: From arithmetic and from iterations that were stopped.
+    rounding: Any
+    #: What each open face of the box may have cost.
+    leaks: dict[Face, Any]
+    #: [axis][low, high]: where the mass is, in each axis's chart.
+    occupied: Floats
+    claims: list[Claim] = field(default_factory=list)
+    #: What the slower clock may have cost, and the cap that the next grid should have.
+    slowing: Any = 0.0
+    cap: float = math.inf
+    #: The longest mean time to settle or to leave. Two grids that differ in it resolve nothing.
+    drain: float = 1.0
+    #: Points where the steady states peak, [state][variable].
+    peaks: Floats | None = None
+    modes: Any = None
+
+
+def occupied(scheme: Scheme, masses: Floats) -> Floats:
+    ranges = []
+    for i, axis in enumerate(scheme.axes):
+        others = tuple(k for k in range(len(scheme.axes)) if k != i)
+        running = np.maximum.accumulate(np.cumsum(masses.reshape(scheme.shape).sum(axis=others)))
+        nodes = np.searchsorted(running, np.array([0.1, 0.9]) * running[-1])
+        ranges.append(axis.y[nodes.clip(max=axis.size - 1)])
+    return np.array(ranges)

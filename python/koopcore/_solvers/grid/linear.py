@@ -1,0 +1,119 @@
+"""Linear systems on a grid."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from ..._numerics.arrays import Floats
+from ..._problem.settings import Settings
+from ..._runtime.failures import Code, Refusal
+from .axis import REACH
+from .scheme import Scheme
+
+TASK = "the grid"
+_MOST_BAND_BYTES = 6e8
+
+
+def _slowest_axis(scheme: Scheme) -> int:
+    return int(np.argmax([axis.size / (1 + (axis.walls is None)) for axis in scheme.axes]))
+
+
+def bandwidth(scheme: Scheme) -> float:
+    slowest = scheme.axes[_slowest_axis(scheme)]
+    reach = 2 * REACH if slowest.walls is None else REACH + 2 * (min(slowest.margins) == 0)
+    return reach * scheme.size / slowest.size
+
+
+def fits_in_band(scheme: Scheme, settings: Settings) -> bool:
+    return 24 * bandwidth(scheme) * scheme.size < min(settings.memory_limit / 2, _MOST_BAND_BYTES)
+
+
+class Banded:
+    """LU factors, with the nodes in the order that makes the band narrowest."""
+
+    def __init__(self, scheme: Scheme, matrix: sparse.csr_array, settings: Settings) -> None:
+        slowest = _slowest_axis(scheme)
+        nodes = np.moveaxis(np.arange(scheme.size).reshape(scheme.shape), slowest, 0)
+        if scheme.axes[slowest].walls is None:
+            count = np.arange(len(nodes))
+            nodes = nodes[np.where(count % 2, len(nodes) - 1 - count // 2, count // 2)]
+        self._order = nodes.ravel()
+        self._places = np.argsort(self._order)
+        own = np.arange(scheme.size).repeat(np.diff(matrix.indptr))
+        rows, columns = self._places[own], self._places[matrix.indices]
+        self._widths = below, above = (rows - columns).max(), (columns - rows).max()
+        height = 2 * below + above + 1
+        settings.check(TASK, 8 * height * scheme.size)
+        # Rates differ by many orders between nodes, which would mislead the choice of pivots.
+        self._scales = 1 / np.bincount(own, np.abs(matrix.data), scheme.size)
+        places = columns * height + (below + above + rows - columns)
+        band = np.bincount(places, matrix.data * self._scales[own], height * scheme.size)
+        self._factors, self._pivots, info = lapack.dgbtrf(
+            band.reshape(-1, height).T, below, above, overwrite_ab=True
+        )
+        if info:
+            raise Refusal(Code.SINGULAR_MATRIX)
+
+    def solve(self, right: Floats, transposed: bool = False) -> Floats:
+        right = right if transposed else right * self._scales
+        solution, _ = lapack.dgbtrs(
+            self._factors, *self._widths, right[self._order], self._pivots, trans=int(transposed)
+        )
+        return solution[self._places] * self._scales if transposed else solution[self._places]
+
+
+class Iterative:
+    """For grids whose band does not fit. The caller refines the solution and so measures it."""
+
+    def __init__(self, scheme: Scheme, matrix: sparse.csr_array, settings: Settings) -> None:
+        self._scales = 1 / abs(matrix).sum(axis=1)
+        self._matrix = sparse.csr_array(matrix * self._scales[:, None])
+        self._settings = settings
+        self._rtol = math.sqrt(np.clip(settings.rtol, 1e-12, 1e-4)) * 1e-5
+        self._subspaces: dict[bool, list[Any]] = {False: [], True: []}
+        settings.check(TASK, 8 * 150 * scheme.size + 24 * matrix.nnz)
+
+    def solve(self, right: Floats, transposed: bool = False) -> Floats:
+        from scipy.sparse.linalg import gcrotmk
+
+        solution, info = gcrotmk(
+            self._matrix.T if transposed else self._matrix,
+            right if transposed else right * self._scales,
+            rtol=self._rtol,
+            atol=0,
+            m=30,
+            maxiter=300,
+            CU=self._subspaces[transposed],
+            callback=lambda _: self._settings.check(TASK),
+        )
+        if info:
+            raise Refusal(Code.SINGULAR_MATRIX)
+        return solution * self._scales if transposed else solution
+
+
+def factorised(scheme: Scheme, matrix: sparse.csr_array, settings: Settings) -> Banded | Iterative:
+    is_cheap = len(scheme.axes) < 3 or bandwidth(scheme) < 800
+    kind = Banded if is_cheap and fits_in_band(scheme, settings) else Iterative
+    return kind(scheme, matrix, settings)
+
+
+def restricted(
+    matrix: sparse.csr_array, kept: Any, scale: float, diagonal: Any
+) -> sparse.csr_array:
+    """`scale` times the rows and columns that are `kept`, plus a diagonal."""
+    size = matrix.shape[0]
+    data = scale * matrix.data * (kept[matrix.indices] & kept.repeat(np.diff(matrix.indptr)))
+    ends = matrix.indptr[1:]
+    return sparse.csr_array(
+        (
+            np.insert(data, ends, diagonal),
+            np.insert(matrix.indices, ends, np.arange(size)),
+            matrix.indptr + np.arange(size + 1),
+        ),
+        matrix.shape,
+    )

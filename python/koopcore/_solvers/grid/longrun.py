@@ -1,0 +1,237 @@
+"""One grid's answer at an infinite time.
+
+In the end a path has left, has been discounted away, or roams one closed set of nodes. One node
+of each such set is an anchor. Without the anchors and the exits, the generator has an inverse.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..._numerics.arrays import EPSILON, Floats
+from ..._problem.settings import Settings
+from ..._runtime.failures import Code, Refusal
+from . import leak
+from .layout import Layout
+from .level import Claim, Level, occupied
+from .linear import TASK, factorised, restricted
+from .pilot import PATHS, Paths
+from .projection import project
+from .scheme import KILLING, Scheme, Term
+from .starts import Starts
+
+_MOST_CORRECTIONS = 12
+_LEAST_ANCHOR_MASS = 1e-2
+
+
+class Chain:
+    """The generator as a Markov chain's, with its closed sets and their steady states."""
+
+    def __init__(self, scheme: Scheme, guesses: Floats, settings: Settings) -> None:
+        self.scheme, self._settings = scheme, settings
+        self.rates = scheme.coefficients()
+        self._matrix = matrix = scheme.matrix(self.rates)
+        self._rows = np.arange(scheme.size).repeat(np.diff(matrix.indptr))
+        self._killing = self.rates.get(Term(KILLING), np.zeros(scheme.size))
+        _, labels = connected_components(matrix, connection="strong")
+        leaves = self._rows[labels[self._rows] != labels[matrix.indices]]
+        is_open = np.isin(labels, labels[leaves]) | np.isin(labels, labels[self._killing != 0])
+        self.is_closed = ~is_open & scheme.live
+        #: [closed node]: the number of its set.
+        self._sets = np.unique(labels[self.is_closed], return_inverse=True)[1]
+        index = np.indices(scheme.shape).reshape(len(scheme.shape), -1)
+        nearest = index[:, scheme.nearest(guesses)]
+        closeness = -np.abs(index[:, :, None] - nearest[:, None]).sum(axis=0).min(axis=1)
+        self._settle(self._best(closeness))
+        if (
+            self.masses[self.anchors] < _LEAST_ANCHOR_MASS * self.masses[self._best(self.masses)]
+        ).any():
+            self._settle(self._best(self.masses))
+
+    def _best(self, scores: Any) -> Any:
+        """The node of each closed set with the highest score."""
+        order = np.lexsort((scores[self.is_closed], self._sets))
+        return np.flatnonzero(self.is_closed)[order[np.cumsum(np.bincount(self._sets)) - 1]]
+
+    def _settle(self, anchors: Any) -> None:
+        self.anchors = anchors
+        self.is_free = self.scheme.live.copy()
+        self.is_free[anchors] = False
+        matrix = restricted(self._matrix, self.is_free, -1.0, 1.0 * ~self.is_free)
+        self._factors = factorised(self.scheme, matrix, self._settings)
+        masses = np.zeros(self.scheme.size)
+        masses[anchors] = 1
+        if len(anchors):
+            masses += self.visits(self._matrix.T @ masses) * self.is_closed
+            masses[self.is_closed] /= np.bincount(self._sets, masses[self.is_closed])[self._sets]
+        #: The steady states of all the sets, each of mass 1.
+        self.masses = masses
+
+    def visits(self, start: Floats) -> Floats:
+        """The time spent at each node before an anchor or an exit."""
+        return self._factors.solve(start * self.is_free, True)
+
+    def arrivals(self, visits: Floats) -> Floats:
+        """The mass that reaches each anchor."""
+        return (self._matrix.T @ visits)[self.anchors]
+
+    def weighted(self, shares: Floats) -> Floats:
+        """The steady states, each with its share."""
+        masses = self.masses.copy()
+        masses[self.is_closed] *= shares[self._sets]
+        return masses
+
+    def total(self, rate: Floats) -> Floats:
+        """What a path from each node gathers before an anchor or an exit."""
+        return self._factors.solve(rate * self.is_free)
+
+    def _applied(self, values: Floats) -> tuple[Floats, Floats]:
+        """The generator's product and its rounding. It takes differences, so that a constant gives
+        exactly zero: an error there would outweigh the rate of crossing a high barrier."""
+        terms = self._matrix.data * (values[self._matrix.indices] - values[self._rows])
+        sums, sizes = (
+            np.bincount(self._rows, part, len(values)) for part in (terms, np.abs(terms))
+        )
+        return sums - self._killing * values, EPSILON * sizes
+
+    def means(self, function: Floats) -> tuple[Floats, Floats]:
+        """In each steady state, with errors. Adding a product of the generator changes no mean,
+        and the one that makes the function constant leaves nothing to the masses' own errors."""
+        means, potential = np.zeros(len(self.anchors)), np.zeros(len(function))
+        errors = np.full(len(means), np.inf)
+        for _ in range(_MOST_CORRECTIONS):
+            product, rounding = self._applied(potential)
+            before, means = means, self._in_sets(function + product)
+            floor = self._in_sets(np.sign(self.masses) * (rounding + EPSILON * np.abs(function)))
+            if potential.any():
+                earlier, errors = errors, np.abs(means - before) + 4 * floor
+                if (errors <= np.maximum(8 * floor, 1e-4 * self._settings.tolerance(means))).all():
+                    break
+                if (errors > 0.5 * earlier).any():
+                    return means, 4 * np.maximum(errors, earlier)
+            residual = np.zeros(len(function))
+            residual[self.is_closed] = (function + product)[self.is_closed] - means[self._sets]
+            if not residual.any():
+                return means, 4 * floor
+            potential += self.total(residual) * self.is_closed
+        return means, errors
+
+    def _in_sets(self, function: Floats) -> Floats:
+        return np.bincount(self._sets, (self.masses * function)[self.is_closed])
+
+    def extended(self, known: Floats, rate: Floats) -> tuple[Floats, Floats]:
+        """From values on the anchors and the exits to all nodes, with errors."""
+        values, change = known * ~self.is_free, np.zeros(len(known))
+        for step in range(_MOST_CORRECTIONS):
+            product, _ = self._applied(values)
+            before, change = change, self.total(product + rate)
+            values = values + change
+            if step and np.abs(change).max() <= 1e-11 * np.abs(values).max():
+                break
+            if step > 1 and np.abs(change).max() > 0.5 * np.abs(before).max():
+                return values, 1e3 * (np.abs(change) + np.abs(before))
+        return values, 2 * np.abs(change) + 8 * EPSILON * np.abs(values)
+
+
+class LongRun:
+    def __init__(self, starts: Starts, paths: Paths, settings: Settings) -> None:
+        self._starts, self._paths, self._settings = starts, paths, settings
+
+    def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
+        equation, starts, coarse = layout[0].line.equation, self._starts, bool(count % 2)
+        faces = leak.open_faces(layout)
+        frozen = [
+            (i, side) for i, side in faces if equation.killing == 0 and layout[i].escapes[side]
+        ]
+        scheme = Scheme(equation, [span.axis(fineness) for span in layout], frozen)
+        self._settings.check(TASK, 8 * scheme.size * 100 * len(layout))
+        cloud = self._paths.cloud()
+        guesses = np.median(cloud, axis=0)[None] if before is None else before.peaks
+        chain = Chain(scheme, guesses, self._settings)  # type: ignore[arg-type]
+        rows = np.array([project(scheme, part, 0.0) for part in equation.observables])
+        running = scheme.flat(scheme.sample(equation.running)) * scheme.live
+        scheme.require_finite(running)
+
+        probe = starts.probe(scheme.axes)[0]
+        drain = chain.total(np.ones(scheme.size))
+        is_ergodic = len(chain.anchors) == 1 and chain.is_closed.all()
+        limits, noise = np.zeros((2, *rows.shape))
+        for row, limit, error in zip(rows, limits, noise, strict=True):
+            known, uncertain = scheme.payoffs(), np.zeros(scheme.size)
+            if len(chain.anchors):
+                known[chain.anchors], uncertain[chain.anchors] = chain.means(row)
+            if is_ergodic:
+                limit[:], error[:] = known.sum(), uncertain.sum()
+                continue
+            limit[:], error[:] = chain.extended(known, running)
+            if uncertain.any():
+                error += np.abs(chain.extended(uncertain, 0 * running)[0])
+        if is_ergodic:
+            gain = np.abs(constants := starts.of_constant())
+            values, rounding = np.outer(limits[:, 0], constants), np.outer(noise[:, 0], gain)
+            visits, reached = np.zeros(scheme.size), np.ones(1)
+        else:
+            gain = starts.read(scheme.axes, np.ones((1, scheme.size)), False, True)[0]
+            values = starts.read(scheme.axes, limits, coarse)
+            rounding = starts.read(scheme.axes, noise + 4 * EPSILON * np.abs(limits), coarse, True)
+            visits = chain.visits(probe)
+            reached = np.abs(chain.arrivals(visits) + probe[chain.anchors])
+        steady = chain.weighted(reached)
+        if np.abs(steady) @ np.abs(running) > 1e-6 * np.abs(running).max():
+            raise Refusal(Code.COST_NEVER_ENDS)
+
+        scale = np.abs(rows) @ np.abs(steady) + np.abs(visits) @ np.abs(running)
+        scale += leak.heights(layout, equation.observables) + np.abs(scheme.payoffs()).max()
+        harm = np.abs(rows) + np.abs(limits) + np.abs(running * drain)
+        leaks = {}
+        for face in faces:
+            exposure = (np.abs(visits) + np.abs(steady * drain))[None]
+            chance, there = leak.through(scheme, face, chain.rates, exposure, harm, 1.0)
+            cost = there[0] + scale
+            if face in frozen:
+                share, amounts = leak.after_escape(layout[face[0]], face[1])
+                cost = share * cost + amounts
+            leaks[face] = np.outer(chance * cost, gain)[None]
+        masses = steady if steady.any() else visits
+        level = Level(scheme.shape, values[None], rounding[None], leaks, occupied(scheme, masses))
+        level.drain = np.abs(drain).max() if drain.min() > -0.1 * drain.max() else np.nan
+        level.peaks = scheme.points(chain.anchors) if len(chain.anchors) else guesses
+        level.claims = [
+            self._stays(scheme, rows, chain.masses) if is_ergodic else self._holds(scheme, limits)
+        ]
+        return level
+
+    def _stays(self, scheme: Scheme, rows: Floats, masses: Floats) -> Claim:
+        """Paths that start in the steady state keep its means."""
+        equation = scheme.equation
+        chances = np.maximum(masses, 0) / np.maximum(masses, 0).sum()
+        points = scheme.points(np.random.default_rng(0).choice(scheme.size, PATHS, p=chances))
+        mean = rows @ masses
+
+        def function(points: Floats) -> Floats:
+            zero = np.zeros(len(points))
+            return np.array([equation.sample(f, points.T) + zero for f in equation.observables])
+
+        deviation = np.sqrt((rows - mean[:, None]) ** 2 @ np.abs(masses))
+        return Claim(self._paths.times[-1], function, mean, deviation, points)
+
+    def _holds(self, scheme: Scheme, limits: Floats) -> Claim:
+        """What a path has been paid plus what it may still expect keeps its mean."""
+
+        def function(points: Floats) -> Floats:
+            return Starts.at(points).read(scheme.axes, limits, False)
+
+        mean = function(self._paths.points[0]).mean(axis=1)
+        # An outcome that no path has met still counts.
+        deviation = np.sqrt(
+            np.abs(mean) * np.abs(limits[:, scheme.nearest(self._paths.cloud())]).max(axis=1)
+        )
+        return Claim(
+            self._paths.times[-1],
+            function,
+            mean,
+            deviation + np.sqrt(np.abs(mean) * np.abs(limits).max(axis=1)) / 4,
+        )

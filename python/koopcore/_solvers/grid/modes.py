@@ -1,0 +1,159 @@
+"""The slowest eigenvalues of the generator on grids."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse import linalg as sparse_linalg
+
+from ..._numerics.arrays import EPSILON, Floats
+from ..._problem.modes import Modes, slowest_first
+from ..._problem.problem import Problem
+from ..._problem.settings import Settings
+from ..._runtime.failures import Code, Refusal
+from . import leak
+from .axis import Axis
+from .explicit import Explicit
+from .layout import Layout, lay_out
+from .level import Level
+from .linear import TASK, Banded, fits_in_band, restricted
+from .pilot import PATHS, Pilot
+from .refine import refine
+from .regions import equation_of
+from .scheme import Scheme, total_rate
+from .starts import Starts
+from .walls import with_own_walls
+
+_SPARE_VALUES = 4
+_INSET = 0.75
+
+
+@dataclass(frozen=True)
+class _Eigenfunction:
+    """It keeps no equation, so that it pickles."""
+
+    axes: list[Axis]
+    values: Any
+
+    def __call__(self, points: Floats) -> Any:
+        with np.errstate(all="ignore"):
+            return Starts.at(points).read(self.axes, self.values[None], False)[0]
+
+
+def modes(problem: Problem, count: int, box: Floats | None, settings: Settings) -> Modes:
+    from ..._problem.starts import any_start
+
+    point = any_start(problem.model)[None]
+    equation = with_own_walls(equation_of(problem), point).without_observables()
+    starts = Starts.at(point)
+    paths = Pilot(equation, settings).explore(starts.draw(PATHS), [math.inf])
+    layout = lay_out(equation, starts, paths, [math.inf], box)
+    spectrum = _Spectrum(count, 8 / paths.times[-1], settings)
+    refined = refine(spectrum.measure, layout, box is not None, lambda _: True, False, settings)
+    if refined.last is None:
+        raise Refusal(refined.failure.code, **refined.failure.data)  # type: ignore[union-attr]
+    axes, vectors = refined.last.modes
+    angles = tuple(
+        f"{span.line.symbol} is an angle of period {span.box[1] - span.box[0]:g}"
+        for span in layout
+        if span.is_periodic
+    )
+    region = np.array([span.line.chart.to_x(np.array(span.bulk))[0] for span in layout])
+    functions = [_Eigenfunction(axes, vector) for vector in vectors]
+    values, errors = refined.values[0, :, 0], refined.errors[0, :, 0]
+    return Modes(values, errors, functions, "grid", region, refined.failure, angles)
+
+
+class _Spectrum:
+    """The box's part in the error is the change when its open faces are moved in."""
+
+    def __init__(self, count: int, rate: float, settings: Settings) -> None:
+        self._count, self._settings = count, settings
+        #: About the size of the last eigenvalue that is wanted.
+        self._rate = rate
+
+    def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
+        scheme = Scheme(layout[0].line.equation, [span.axis(fineness) for span in layout])
+        values, vectors, rounding = self._solve(scheme)
+        self._rate = np.abs(values.real).max()
+        order = slowest_first(values)[: self._count]
+        values, vectors, rounding = values[order], vectors[order], rounding[order]
+        leaks = {}
+        if faces := leak.open_faces(layout):
+            # Cut from the same nodes, so that the two grids differ in nothing else.
+            axes = list(scheme.axes)
+            for i, side in faces:
+                centre = sum(layout[i].bulk) / 2
+                axes[i] = axes[i].cut(side, centre + _INSET * (layout[i].box[side] - centre))
+            inner = self._solve(Scheme(scheme.equation, axes))[0]
+            change = np.abs(values - inner[slowest_first(inner)[: self._count]])
+            change = np.minimum(
+                change,
+                np.abs(values[:, None] - inner).min(axis=1)
+                + 1e3 * change * (change > 0.01 * self._rate),
+            )
+            leaks = dict.fromkeys(faces, _column(change) / len(faces))
+        if len(values) < self._count:
+            missing = np.full(self._count - len(values), np.nan)
+            values, rounding = np.append(values, missing), np.append(rounding, missing)
+        bulks = np.array([span.bulk for span in layout])
+        level = Level(scheme.shape, _column(values), _column(rounding), leaks, bulks)
+        level.modes = list(scheme.axes), vectors
+        return level
+
+    def _solve(self, scheme: Scheme) -> tuple[Any, Any, Floats]:
+        """Values, vectors [value][node], and the rounding of each value."""
+        coefficients, settings = scheme.coefficients(), self._settings
+        matrix = scheme.matrix(coefficients)
+        wanted = min(self._count + _SPARE_VALUES, int(scheme.live.sum()) - 2)
+        settings.check(TASK, 8 * scheme.size * (100 + 6 * wanted))
+        start = np.random.default_rng(0).normal(size=scheme.size) * scheme.live
+        if (
+            len(scheme.axes) == 1
+            and scheme.axes[0].walls is not None
+            and fits_in_band(scheme, settings)
+        ):
+            # On a line the eigenvalues are real, so the slowest are the nearest to zero.
+            shift = self._rate / 4
+            factors = Banded(scheme, restricted(matrix, scheme.live, -1.0, shift), settings)
+            product = factors.solve
+        else:
+            time = 1.5 / self._rate
+            engine = Explicit(scheme, coefficients, [time], settings)
+
+            def product(vector: Floats) -> Floats:
+                return engine.evolve(vector, False, 1e-13, vector).states[0]
+
+        operator = sparse_linalg.LinearOperator(
+            matrix.shape, lambda v: product(v * scheme.live), dtype=float
+        )
+        try:
+            _, vectors = sparse_linalg.eigs(
+                operator,
+                wanted,
+                v0=product(start),
+                tol=1e-11,
+                ncv=min(max(3 * wanted, 30), scheme.size - 2),
+                maxiter=60,
+            )
+        except sparse_linalg.ArpackError:
+            raise Refusal(Code.GRID_STALLED) from None
+        # The generator itself on their span: an exponential cannot tell the turns of a rotation.
+        basis = linalg.orth(np.concatenate([vectors.real, vectors.imag], axis=1), 1e-9)
+        weights = 1 / (total_rate(coefficients) + self._rate) * scheme.live
+        tests = (basis * weights[:, None] ** 2).T
+        values, mixtures = linalg.eig(tests @ (matrix @ basis), tests @ basis)
+        vectors = (basis @ mixtures).T
+        sizes = np.abs(vectors) * weights
+        rounding = 1e-11 * self._rate + 4 * EPSILON * (
+            sizes * np.abs(vectors) * weights
+        ) @ total_rate(coefficients) / (sizes**2).sum(axis=1)
+        return values, vectors, rounding
+
+
+def _column(values: Any) -> Any:
+    return values[None, :, None]

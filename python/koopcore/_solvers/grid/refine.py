@@ -1,0 +1,191 @@
+"""Finer and wider grids until the answer has converged, leaks little, and has a witness."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.arrays import Floats
+from ..._problem.settings import Settings
+from ..._runtime.errors import LimitError
+from ..._runtime.failures import Code, Failure, Refusal
+from .layout import Layout
+from .level import Face, Level
+from .linear import TASK
+
+#: From a layout, a fineness, the level before, and the number of levels so far.
+Measure = Callable[[Layout, float, Level | None, int], Level]
+
+_log = logging.getLogger("koopcore")
+# The order that is trusted. The differences have 7 or 8.
+_ORDER = 5
+_SLOWEST_RATIO = 0.9
+_MOST_WIDENINGS = 16
+_MOST_NODES_PER_AXIS = 30_000
+_MOST_OBJECTIONS = 2
+
+
+@dataclass
+class Refined:
+    values: Any = np.nan
+    errors: Any = np.inf
+    failure: Failure | None = None
+    last: Level | None = None
+
+
+@dataclass
+class _Box:
+    layout: Layout
+    is_fixed: bool
+    #: How often each face has been moved.
+    moves: dict[Face, int] = field(default_factory=dict)
+
+    def widen(self, faces: Sequence[Face], occupied: Floats) -> bool:
+        spans = list(self.layout)
+        for axis, side in faces:
+            moves = self.moves.get((axis, side), 0)
+            if not self.is_fixed and moves < _MOST_WIDENINGS:
+                spans[axis] = spans[axis].widened(side, min(1.4 ** (1.6**moves), 30))
+                self.moves[axis, side] = moves + 1
+        if all(new.box == old.box for new, old in zip(spans, self.layout, strict=True)):
+            return False
+        self.layout = tuple(
+            span.centred_on(*own) for span, own in zip(spans, occupied, strict=True)
+        )
+        return True
+
+    def failure(self, face: Face) -> Failure:
+        line = self.layout[face[0]].line
+        is_steady = self.layout[face[0]].is_steady
+        code = Code.MASS_ESCAPES if is_steady else Code.TAILS_TOO_HEAVY
+        return Failure(Code.BOX_TOO_SMALL if self.is_fixed else code, name=line.symbol.name)
+
+
+def refine(
+    measure: Measure,
+    layout: Layout,
+    is_fixed: bool,
+    is_confirmed: Callable[[Level], bool],
+    is_low_order: bool,
+    settings: Settings,
+) -> Refined:
+    best = Refined()
+    try:
+        best.failure = _refine(
+            measure, _Box(layout, is_fixed), is_confirmed, is_low_order, settings, best
+        )
+    except Refusal as refusal:
+        best.failure = refusal.failure
+    except LimitError:
+        is_late = settings.seconds_left() <= 0
+        best.failure = settings.failure(Code.OUT_OF_TIME if is_late else Code.OUT_OF_MEMORY, TASK)
+    return best
+
+
+def _refine(
+    measure: Measure,
+    box: _Box,
+    is_confirmed: Callable[[Level], bool],
+    is_low_order: bool,
+    settings: Settings,
+    best: Refined,
+) -> Failure | None:
+    ratio = 1.4 if len(box.layout) == 1 else 1.25 if len(box.layout) == 2 else 1.2
+    fineness, objections, is_new_box = 1.0, 0, True
+    levels: list[Level] = []
+    while True:
+        began, before = time.monotonic(), best.last
+        best.last = level = measure(box.layout, fineness, before, len(levels))
+        levels.append(level)
+        if not np.isfinite(level.values).all():
+            if len(levels) > 2:
+                return Failure(Code.OVERFLOW)
+            best.last, fineness = None, fineness * ratio
+            continue
+        tolerance = settings.tolerance(level.values)
+        resolution = _resolution(levels, ratio, is_low_order)
+        errors = resolution + sum(level.leaks.values()) + level.slowing + level.rounding
+        errors = np.nan_to_num(errors, nan=np.inf)
+        _log.debug(
+            "grid %s in %.3f s: value %s; of the tolerance: resolution %.2g, leaks %s, clock "
+            "%.2g (cap %.3g), rounding %.2g",
+            *(level.shape, time.monotonic() - began, level.values.flat[-1]),
+            _excess(resolution, tolerance),
+            {face: float(f"{_excess(part, tolerance):.2g}") for face, part in level.leaks.items()},
+            *(_excess(level.slowing, tolerance), level.cap, _excess(level.rounding, tolerance)),
+        )
+        is_better = ~(errors > best.errors) | (
+            np.abs(level.values - best.values) > best.errors + errors
+        )
+        best.values = np.where(is_better, level.values, best.values)
+        best.errors = np.where(is_better, errors, best.errors)
+        is_open = ~settings.met(best.values, best.errors)
+        if not is_open.any():
+            if is_confirmed(level):
+                return None
+            best.errors = np.full_like(errors, np.inf)
+            if (objections := objections + 1) > _MOST_OBJECTIONS:
+                return Failure(Code.WITNESS_DISAGREES)
+            is_open[:] = True
+
+        faces = _leaking(
+            level, None if is_new_box else before, np.where(is_open, tolerance, np.inf)
+        )
+        is_gross = any(_excess(level.leaks[face], tolerance) > 1e3 for face in faces)
+        if is_new_box := bool(faces) and box.widen(faces, level.occupied):
+            if is_gross:
+                levels.clear()
+                continue
+        elif faces and len(levels) > 2:
+            worst = max(faces, key=lambda face: _excess(level.leaks[face], tolerance))
+            if (level.leaks[worst] > tolerance)[is_open].any():
+                return box.failure(worst)
+        if not faces and (level.rounding > np.maximum(tolerance, resolution / 30))[is_open].all():
+            return Failure(Code.ROUNDING)
+        if max(level.shape) > _MOST_NODES_PER_AXIS:
+            return Failure(Code.GRID_STALLED)
+        # At the best order, and with a cost no more than that of the nodes alone.
+        needed = _excess(np.where(is_open, resolution, 0), tolerance) ** (len(box.layout) / 8)
+        if (
+            needed < math.inf
+            and (time.monotonic() - began) * min(needed, 8) > settings.seconds_left()
+        ):
+            return settings.failure(Code.OUT_OF_TIME, TASK)
+        fineness *= ratio
+
+
+def _excess(errors: Any, tolerance: Floats) -> float:
+    return float(np.nan_to_num(errors / tolerance, nan=0, posinf=np.inf).max(initial=0))
+
+
+def _leaking(level: Level, before: Level | None, tolerance: Floats) -> list[Face]:
+    """The ripples of a coarse grid look like a leak too, but they fade as it is refined."""
+    if before is None:
+        gross = np.maximum(tolerance, 0.01 * np.abs(level.values).max())
+        return [face for face, leak in level.leaks.items() if (leak > gross).any()]
+    return [
+        face
+        for face, leak in level.leaks.items()
+        if ((leak > 0.1 * tolerance) & (leak >= 0.3 * before.leaks.get(face, 0))).any()
+    ]
+
+
+def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> Any:
+    """From the last changes. One alone can be small by chance."""
+    if len(levels) < 3 or not 0.5 < levels[-1].drain / levels[-2].drain < 2:
+        return np.full(levels[-1].values.shape, np.inf)
+    recent = levels[-4:]
+    *older, last = np.abs(np.diff([level.values for level in recent], axis=0))
+    gain = ratio**_ORDER
+    earlier = np.maximum(older[-1], older[0] / gain)
+    noise = sum(level.rounding + level.slowing + sum(level.leaks.values()) for level in recent[-2:])
+    rate = np.clip(np.nan_to_num((last - noise) / earlier), 0, _SLOWEST_RATIO)
+    if is_low_order:
+        return 2 * np.maximum(last, earlier / ratio**2) * np.maximum(2, rate / (1 - rate))
+    return np.maximum(last, older[-1] / gain) * np.maximum(1, 2 * rate / (1 - rate))

@@ -1,0 +1,94 @@
+"""From a problem to the equations that grids solve. Starts that no path joins get one each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..._numerics.arrays import Floats
+from ..._problem.problem import Problem
+from ..._runtime.failures import Code, Refusal
+from .equation import UNBOUNDED, End, Equation, Wall
+from .starts import Derivatives, Starts
+from .walls import is_trap, special_places, with_own_walls
+
+_SAMPLED_STARTS = 64
+
+
+class Region(NamedTuple):
+    #: Which columns of the answer.
+    columns: Any
+    equation: Equation
+    starts: Starts
+    #: What the variables that do not matter contribute to each column.
+    factors: Floats
+    #: The model's index of each of the equation's variables.
+    axes: list[int]
+
+
+def equation_of(problem: Problem) -> Equation:
+    model, generator = problem.model, problem.model.generator
+    ends = [UNBOUNDED] * model.size
+    for axis, walls in model.domain.walls.items():
+        low, high = (
+            End(place, Wall.REFLECTING if np.isfinite(place) else Wall.OPEN) for place in walls
+        )
+        ends[axis] = (low, high)
+    return Equation(
+        model.variables,
+        generator.drift,
+        generator.covariance,
+        generator.killing,
+        problem.observables,
+        problem.running,
+        tuple(ends),
+        problem.t0,
+    )
+
+
+def regions(equation: Equation, starts: Starts) -> Iterator[Region]:
+    axes = equation.needed_axes()
+    starts, factors = starts.on_axes(axes)
+    equation, columns = equation.on_axes(axes), np.arange(len(starts))
+    if not axes:
+        yield Region(columns, equation, starts, factors, axes)
+        return
+    sample = np.concatenate([starts.draw(_SAMPLED_STARTS), starts.extent])
+    for axis, marginal in enumerate(starts.marginals):
+        low, high = starts.extent[:, axis]
+        for place in special_places(equation, axis):
+            if not (low <= place <= high and is_trap(equation, axis, place, sample)):
+                continue
+            if low == high:
+                if isinstance(marginal, Derivatives) and len(marginal.points) > 1:
+                    raise Refusal(Code.EXPANDED_ON_TRAP, name=equation.variables[axis], place=place)
+                parts = [(columns, _held(equation, axis, place), starts)]
+            elif (points := starts.points) is not None:
+                sides = np.sign(points[:, axis] - place)
+                groups = (columns[sides == side] for side in np.unique(sides))
+                parts = [(group, equation, Starts.at(points[group])) for group in groups]
+            elif place in marginal.points:
+                raise Refusal(Code.LAW_ON_TRAP, name=equation.variables[axis], place=place)
+            else:
+                continue
+            for group, part, own in parts:
+                for inner in regions(part, own):
+                    chosen = group[inner.columns]
+                    yield inner._replace(
+                        columns=chosen,
+                        factors=factors[chosen] * inner.factors,
+                        axes=[axes[k] for k in inner.axes],
+                    )
+            return
+    yield Region(columns, with_own_walls(equation, sample), starts, factors, axes)
+
+
+def _held(equation: Equation, axis: int, place: float) -> Equation:
+    ends = list(equation.ends)
+    ends[axis] = UNBOUNDED
+    held = replace(equation, ends=tuple(ends))
+    return held.substituted({equation.variables[axis]: sp.Rational(repr(float(place)))})

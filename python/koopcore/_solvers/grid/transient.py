@@ -1,0 +1,293 @@
+"""One grid's answer at finite times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._language.equations import TIME
+from ..._model.scales import time_marks
+from ..._numerics.arrays import EPSILON, Floats
+from ..._problem.settings import Settings
+from . import leak
+from .clock import Clock
+from .explicit import Evolved, Explicit
+from .implicit import Implicit, Stalled
+from .layout import Layout
+from .level import Claim, Level, occupied
+from .linear import TASK
+from .pilot import Paths
+from .projection import project
+from .scheme import Coefficients, Scheme, total_rate
+from .starts import Starts
+from .varying import Varying
+
+
+@dataclass
+class Sweep:
+    """`values` and `errors` are [time][row][column]. The rest describe where the mass goes: that
+    of each column, or else that of one probe which covers them all."""
+
+    values: Floats
+    errors: Floats
+    #: Each is [column or 1][time][node].
+    masses: Floats
+    visits: Floats
+    rates: Coefficients
+    sources: Floats
+    clock: Clock
+    #: [time][row][node], if the sweep went backward.
+    evolved: Floats | None
+
+
+class Transient:
+    """It goes forward from a few starts, or else backward from the observables."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        starts: Starts,
+        paths: Paths,
+        times: Sequence[float],
+        settings: Settings,
+    ) -> None:
+        self._starts, self._paths, self._settings = starts, paths, settings
+        self._equation = equation = layout[0].line.equation
+        self._wanted = len(times)
+        # The witness may speak only of the time that the pilot has reached.
+        stops_short = paths.times[-1] < times[0]
+        self._times = [paths.times[-1], *times] if stops_short else list(times)
+        runs = len(equation.observables) + 1
+        if equation.varies_in_time or any(part.has(TIME) for part in equation.observables):
+            runs *= len(times)
+        self._is_forward = starts.is_plain and len(starts) <= runs
+
+    @cached_property
+    def _marks(self) -> Floats:
+        equation, point = self._equation, self._paths.points[0, 0]
+        parts = (*equation.coefficients, *equation.sources)
+        return time_marks(parts, TIME, lambda f, t: equation.sample(f, point, t), self._times[-1])
+
+    def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
+        scheme = Scheme(self._equation, [span.axis(fineness) for span in layout])
+        equation, starts, times = self._equation, self._starts, self._times
+        is_timed = any(part.has(TIME) for part in equation.observables)
+        held = len(times) * (4 * len(starts) if self._is_forward else len(equation.observables) + 4)
+        self._settings.check(TASK, 8 * scheme.size * (held + 60 * len(layout)))
+        rows = np.array(
+            [
+                [project(scheme, part, time) for part in equation.observables]
+                for time in (times if is_timed else times[:1])
+            ]
+        )
+        coarse = bool(count % 2)
+        vectors = (
+            starts.vectors(scheme.axes, coarse) if self._is_forward else starts.probe(scheme.axes)
+        )
+        least = 0.0 if before is None else self._settings.tolerance(before.values).min()
+        accuracy = (
+            1e-2
+            * least
+            / (np.abs(rows).sum(axis=2).max() + scheme.size * bool(equation.sources) or 1)
+        )
+        accuracy = float(np.clip(accuracy or 1e-12, 1e-200, 1e-3 * max(self._settings.rtol, 1e-9)))
+        clock = Clock(self._first_cap(scheme, fineness) if before is None else before.cap)
+        if equation.varies_in_time:
+            sweep = self._varying(scheme, rows, vectors, clock, fineness, coarse)
+        else:
+            sweep = self._constant(scheme, rows, vectors, clock, fineness, coarse, accuracy)
+        # A start beside an exit reads part of its value from the payoff there.
+        if equation.has_exits:
+            sweep.values += starts.read(scheme.axes, scheme.payoffs()[None], coarse)
+        return self._judged(layout, scheme, rows, vectors, sweep)
+
+    def _first_cap(self, scheme: Scheme, fineness: float) -> float:
+        paths, rates = self._paths, []
+        is_timed = self._equation.varies_in_time
+        for k in range(1, len(paths.times), 4) if is_timed else [0]:
+            points = np.nan_to_num(paths.points[k]) if is_timed else paths.cloud()[::4]
+            own = total_rate(scheme.coefficients(paths.times[k] * (1 - 1e-9)), fineness)
+            rates.append(own[scheme.nearest(points)].max())
+        return 1.5 * max(rates) or math.inf
+
+    def _constant(
+        self,
+        scheme: Scheme,
+        rows: Floats,
+        vectors: Floats,
+        clock: Clock,
+        fineness: float,
+        coarse: bool,
+        accuracy: float,
+    ) -> Sweep:
+        times, settings = self._times, self._settings
+        true = scheme.coefficients()
+        rates = total_rate(true, fineness)
+        pace = clock.pace(rates)
+        slowed = {term: pace * factor for term, factor in true.items()}
+        explicit = Explicit(scheme, slowed, times, settings)
+        implicit = Implicit(scheme, true, times, settings)
+        implicit.budget = explicit.cost / 2
+        for engine in (implicit, explicit) if implicit.cost < implicit.budget else (explicit,):
+            coefficients = true if engine is implicit else slowed
+            sources = scheme.sources(true) * (1 if engine is implicit else pace)
+            probes = np.abs([*rows[-1], sources])
+            try:
+                runs = [engine.evolve(v * scheme.live, True, accuracy, probes) for v in vectors]
+                forward = Evolved(*np.stack(runs, axis=1))
+                if self._is_forward:
+                    evolved = None
+                    values = (
+                        _paired(rows, forward.states) + (forward.integrals @ sources).T[:, None]
+                    )
+                    errors = _paired(np.abs(rows), forward.state_errors)
+                    errors += (forward.integral_errors @ np.abs(sources)).T[:, None]
+                else:
+                    evolved, noise = _backward(engine, rows, sources, accuracy, np.abs(vectors))
+                    values, errors = (
+                        self._read(scheme, evolved, coarse),
+                        self._read(scheme, noise, coarse, True),
+                    )
+                break
+            except Stalled:
+                continue
+        if engine is implicit:
+            clock = Clock()
+        clock.record(rates, forward.integrals[:, -1].sum(axis=0))
+        return Sweep(
+            values, errors, forward.states, forward.integrals, coefficients, sources, clock, evolved
+        )
+
+    def _varying(
+        self,
+        scheme: Scheme,
+        rows: Floats,
+        vectors: Floats,
+        clock: Clock,
+        fineness: float,
+        coarse: bool,
+    ) -> Sweep:
+        times = self._times
+        engine = Varying(scheme, self._marks, fineness, clock, self._settings)
+        masses, visits, paid = engine.forward(vectors * scheme.live, times)
+        if self._is_forward:
+            evolved, values = None, _paired(rows, masses) + paid.T[:, None]
+        else:
+            evolved = engine.backward(np.broadcast_to(rows, (len(times), *rows.shape[1:])), times)
+            values = self._read(scheme, evolved, coarse)
+        ends = np.array([0.0, times[-1]])
+        sources = np.abs(scheme.sources(scheme.coefficients(ends), ends)).max(axis=0)
+        return Sweep(values, 0 * values, masses, visits, engine.peaks, sources, clock, evolved)
+
+    def _read(
+        self, scheme: Scheme, functions: Floats, coarse: bool, absolute: bool = False
+    ) -> Floats:
+        flat = functions.reshape(-1, scheme.size)
+        return self._starts.read(scheme.axes, flat, coarse, absolute).reshape(
+            *functions.shape[:2], -1
+        )
+
+    def _judged(
+        self, layout: Layout, scheme: Scheme, rows: Floats, vectors: Floats, sweep: Sweep
+    ) -> Level:
+        equation, times, sizes = self._equation, np.array(self._times), np.abs(rows)
+        masses, visits = np.abs(sweep.masses), np.abs(sweep.visits)
+        total = np.abs(vectors).sum(axis=1)
+        paid = (visits @ np.abs(sweep.sources)).T[:, None]
+        local = _paired(sizes, masses) + paid
+        if sweep.evolved is None:
+            gain, typical = np.ones(1), local
+            rounding = 4 * EPSILON * local
+        else:
+            gain = self._starts.read(scheme.axes, np.ones((1, scheme.size)), False, True)[0]
+            typical = local / vectors.sum()
+            rounding = 4 * EPSILON * self._read(scheme, np.abs(sweep.evolved), False, True)
+            total = np.ones(1)
+        # Rows that do not sum to exactly zero act as a faint killing.
+        steps = (visits @ total_rate(sweep.rates)).T[:, None] / vectors.sum(axis=1)
+        rounding = rounding + 0.3 * EPSILON * steps * typical * gain + sweep.errors
+
+        tall = leak.heights(layout, equation.observables)[:, None]
+        if equation.sources:
+            *others, running = leak.heights(layout, (*equation.sources, equation.running))
+            tall = tall + max(others) + times[-1] * running + np.abs(scheme.payoffs()).max()
+        scale = np.maximum.accumulate(typical) + tall
+        running = np.abs(scheme.flat(scheme.sample(equation.running)))
+        harm = sizes.max(axis=0) + times[-1] * running
+        leaks = {}
+        for face in leak.open_faces(layout):
+            pairs = zip(sweep.visits, total, strict=True)
+            found = [
+                leak.through(scheme, face, sweep.rates, own, harm, mass) for own, mass in pairs
+            ]
+            chance, there = (np.stack(parts, axis=-1) for parts in zip(*found, strict=True))
+            cost = there + scale
+            if chance.max() > 1e-3 and layout[face[0]].escapes[face[1]]:
+                share, amounts = leak.after_escape(layout[face[0]], face[1])
+                cost = np.fmin(cost, share * cost + amounts[:, None])
+            leaks[face] = (chance[:, None] * cost * gain)[-self._wanted :]
+
+        tolerance = self._settings.tolerance(sweep.values)
+        weights = 1 + (
+            harm / np.where(scale.max(axis=(0, 2)), scale.max(axis=(0, 2)), 1)[:, None]
+        ).max(axis=0)
+        allowed = 0.03 * np.nanmin(tolerance / (scale * gain), initial=1, where=tolerance > 0)
+        lost, cap = sweep.clock.losses(weights, sweep.masses[:, -1].sum(axis=0), allowed)
+        wanted = slice(-self._wanted, None)
+        return Level(
+            scheme.shape,
+            sweep.values[wanted],
+            rounding[wanted],
+            leaks,
+            occupied(scheme, sweep.masses[:, -1].sum(axis=0)),
+            self._claims(scheme, rows, vectors, sweep),
+            (lost * scale * gain)[wanted],
+            cap,
+        )
+
+    def _claims(self, scheme: Scheme, rows: Floats, vectors: Floats, sweep: Sweep) -> list[Claim]:
+        equation, paths, claims = self._equation, self._paths, []
+        for k in np.flatnonzero(np.isin(self._times, paths.times[1:])):
+            time, own = self._times[k], rows[k % len(rows)]
+            if sweep.evolved is None:
+                mean = sweep.values[k] @ self._starts.shares(paths.points.shape[1])
+            else:
+                evolved = sweep.evolved[k] + scheme.payoffs()
+                mean = Starts.at(paths.points[0]).read(scheme.axes, evolved, False).mean(axis=1)
+            masses = np.abs(sweep.masses[:, k]).sum(axis=0) / vectors.sum()
+            square = (own - mean[:, None]) ** 2 @ masses
+
+            def function(points: Floats, time: float = time) -> Floats:
+                zero = np.zeros(len(points))
+                return np.array(
+                    [equation.sample(f, points.T, time) + zero for f in equation.observables]
+                )
+
+            claims.append(Claim(time, function, mean, np.sqrt(square)))
+        return claims
+
+
+def _paired(rows: Floats, masses: Floats) -> Floats:
+    """[time][row][column], from [time or 1][row][node] and [column][time][node]."""
+    return rows @ masses.transpose(1, 2, 0)
+
+
+def _backward(
+    engine: Explicit | Implicit, rows: Floats, sources: Floats, accuracy: float, probes: Floats
+) -> Floats:
+    """[values, errors][time][row][node]"""
+    versions = []
+    for version in rows:
+        runs = [engine.evolve(row, False, accuracy, probes) for row in version]
+        versions.append(np.stack([(run.states, run.state_errors) for run in runs], axis=2))
+    found = versions[0]
+    for k, version in enumerate(versions):
+        found[:, k] = version[:, k]
+    if sources.any():
+        run = engine.evolve(sources, False, accuracy, probes)
+        found += np.array([run.integrals, run.integral_errors])[:, :, None]
+    return found

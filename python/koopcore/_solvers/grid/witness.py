@@ -1,0 +1,50 @@
+"""Paths that share nothing with the grid, against what it claims."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._numerics.arrays import Floats
+from .level import Claim
+from .pilot import Paths, Pilot
+
+_DEVIATIONS = 6
+_FINER = (4, 16)
+
+
+def confirms(pilot: Pilot, paths: Paths, claims: Sequence[Claim], payoff: float) -> bool:
+    """The steps have a bias, so paths are run again with finer ones before they may object.
+
+    `payoff` is the most that an exit pays, which counts though no path has found it.
+    """
+    if not claims:
+        return True
+    if claims[0].starts is not None:
+        paths = pilot.run(claims[0].starts, paths.times, paths.steps)
+    steps, before = paths.steps, None
+    for finer in (1, *_FINER):
+        if finer > 1:
+            paths = pilot.run(paths.points[0], paths.times, finer * steps)
+        means, allowances = np.array(
+            [_testimony(paths, claim, payoff) for claim in claims]
+        ).swapaxes(0, 1)
+        bias = 0 if before is None else 1.5 * np.nan_to_num(np.abs(means - before))
+        if not (np.abs(means - [claim.mean for claim in claims]) > allowances + bias).any():
+            return True
+        before = means
+    return False
+
+
+def _testimony(paths: Paths, claim: Claim, payoff: float) -> tuple[Floats, Floats]:
+    k = int(np.searchsorted(paths.times, claim.time))
+    weights = paths.weights[k]
+    values = claim.function(np.nan_to_num(paths.points[k]))
+    samples = np.where(weights > 0, weights * values, 0) + paths.paid[k]
+    samples = samples[:, np.isfinite(paths.points[k]).all(axis=1)]
+    count = max(samples.shape[1], 1)
+    deviation = np.maximum(samples.std(axis=1), claim.deviation)
+    floor = 1e-3 * np.abs(claim.mean) + 2 * _DEVIATIONS * payoff / count
+    return samples.sum(axis=1) / count, _DEVIATIONS * deviation / math.sqrt(count) + floor
