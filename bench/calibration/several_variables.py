@@ -24,14 +24,13 @@ def mixed_wells(draw: Draw, size: int, longest: float) -> Problem:
     for i in range(size):
         unmix[i, (i + 1) % size] = draw(0.1, 0.4) * (-1) ** i
     own, mix = unmix * variables, unmix.inv()
-    drift = mix * sp.Matrix([it.drift[0].subs(x, u) for it, u in zip(parts, own, strict=True)])
-    noise = mix * sp.diag(*(it.noise[0][0] for it in parts))
+    drift = mix * sp.Matrix([part.drift[0].subs(x, u) for part, u in zip(parts, own, strict=True)])
+    noise = mix * sp.diag(*(part.noise[0][0] for part in parts))
     f = parts[0].observable.subs(x, own[0]) * parts[1].observable.subs(x, own[1])
-    start = np.array(mix, float) @ [it.start[0] for it in parts]
+    start = np.array(mix, float) @ [part.start[0] for part in parts]
 
     def truth(T: float) -> Truth:
-        (a, da), (b, db) = parts[0].truth(T), parts[1].truth(T)
-        return a * b, abs(a) * db + abs(b) * da
+        return truths.product(parts[0].truth(T), parts[1].truth(T))
 
     return Problem(
         list(variables), list(drift), noise.tolist(), f, start.tolist(), truth, size == 2, longest
@@ -157,10 +156,10 @@ def predator_prey(draw: Draw) -> Problem:
         offsets = step * np.arange(-below, above + 1)
         slope, curvature = truths.differences(len(offsets), step)
         grid = np.meshgrid(*np.outer(start, np.exp(offsets)), indexing="ij")
-        p, q, data = (truths.sampled(it, [x, y], *grid) for it in (*in_logs, f))
+        p, q, data = (truths.sampled(term, [x, y], *grid) for term in (*in_logs, f))
         # More diffusion at the walls keeps their ripples there.
-        edge = sum(0.2 * np.exp(-(((offsets - it) / 0.25) ** 2)) for it in offsets[[0, -1]])
-        u, v = ((float(it**2 / 2) + edge)[:, None] * curvature for it in (a, b))
+        edge = sum(0.2 * np.exp(-(((offsets - end) / 0.25) ** 2)) for end in offsets[[0, -1]])
+        u, v = ((float(noise**2 / 2) + edge)[:, None] * curvature for noise in (a, b))
 
         def change(_: float, flat: np.ndarray) -> np.ndarray:
             g = flat.reshape(data.shape)

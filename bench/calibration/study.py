@@ -4,109 +4,133 @@ from __future__ import annotations
 
 import math
 import time
+import traceback
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import koopcore as kc
+import numpy as np
 
-from . import one_variable as one
-from . import several_variables as several
-from .problem import Draw, Problem
+from . import basic, hard
+from .case import Case, Family
+from .problem import Draw
 
-FAMILIES: dict[str, Callable[[Draw], Problem]] = {
-    "polynomial well": one.well,
-    "weak noise": one.weak_noise,
-    "multiplicative noise": one.multiplicative,
-    "smooth drift": one.smooth_drift,
-    "periodic": one.periodic,
-    "logistic": one.logistic,
-    "Wright-Fisher": one.wright_fisher,
-    "Ornstein-Uhlenbeck": one.ornstein_uhlenbeck,
-    "Gompertz": one.gompertz,
-    "logit-normal": one.logit_normal,
-    "sinh-normal": one.sinh_normal,
-    "geometric Brownian": one.geometric,
-    "square-root noise": one.square_root,
-    "forced in time": one.forced,
-    "random start": one.random_start,
-    "two coupled wells": several.two_wells,
-    "bent spiral": several.bent_spiral,
-    "Stuart-Landau": several.stuart_landau,
-    "pendulum": several.pendulum,
-    "Heston": several.heston,
-    "predator-prey": several.predator_prey,
-    "three coupled wells": several.three_wells,
-    "4-6 coupled wells": several.many_wells,
-}
-DEFAULT_RTOL = 1e-6
-# The default comes up often, as the share of problems answered is judged at it.
-_RTOLS = (1e-3, 1e-4, 1e-5, 1e-7, 1e-8, 1e-9, 1e-10, *[DEFAULT_RTOL] * 5)
+GROUPS: dict[str, dict[str, Family]] = {"basic": basic.FAMILIES, "hard": hard.FAMILIES}
+FAMILIES = {name: family for group in GROUPS.values() for name, family in group.items()}
 
 
 @dataclass(frozen=True)
 class Outcome:
-    seed: int
     family: str
-    variables: int
-    horizon: float
+    seed: int
     rtol: float
-    #: Empty if it was answered.
-    refusal: str
-    warned: bool
-    method: str
-    #: For a refusal, these two are of the best estimate.
-    stated: float
-    distance: float
-    uncertainty: float
+    extra: bool
     seconds: float
+    #: Both are empty if it was answered.
+    refusal: str
+    crash: str
+    warnings: tuple[str, ...]
+    method: str = "none"
+    #: These are of an array's worst entry, and for a refusal of the best estimate.
+    value: complex = math.nan
+    stated: float = math.inf
+    truth: complex = math.nan
+    uncertainty: float = 0.0
+    #: The least that the true error can be, over the stated one. Above 1 is a miss.
+    ratio: float = 0.0
 
     @property
-    def ratio(self) -> float:
-        """The least that the true error can be, over the stated one. Above 1 is a miss."""
-        excess = self.distance - self.uncertainty
-        return 0.0 if excess <= 0 else excess / self.stated if self.stated else math.inf
+    def answered(self) -> bool:
+        return not (self.refusal or self.crash)
+
+    @property
+    def missed(self) -> bool:
+        return self.answered and self.ratio > 1
+
+    @property
+    def distance(self) -> float:
+        return abs(self.value - self.truth)
 
 
-def family_of(seed: int) -> str:
-    return list(FAMILIES)[seed % len(FAMILIES)]
+def family_of(seed: int, group: str) -> str:
+    names = list(GROUPS[group])
+    return names[seed % len(names)]
 
 
-def pose(seed: int) -> tuple[Problem, float, float]:
-    """The problem, its horizon and its rtol."""
-    draw = Draw(seed)
-    problem = FAMILIES[family_of(seed)](draw)
-    return problem, draw.horizon(problem), draw.pick(*_RTOLS)
+def pose(family: str, seed: int) -> Case:
+    return FAMILIES[family](Draw(seed))
 
 
-def run(seed: int, default_limit: float = 30.0, other_limit: float = 4.0) -> Outcome:
-    """`default_limit` is the time limit where a refusal counts against the share answered."""
-    problem, horizon, rtol = pose(seed)
-    truth, uncertainty = problem.truth(horizon)
-    if not math.isfinite(truth + uncertainty):
-        raise ArithmeticError(f"seed {seed} has no reference")
-    size = len(problem.variables)
-    limit = default_limit if rtol == DEFAULT_RTOL and size <= 2 else other_limit
-    began, refusal, result = time.perf_counter(), "", None
+def reference(case: Case) -> tuple[Any, Any]:
+    """The true values and their uncertainties, as flat arrays."""
+    values, uncertainties = np.atleast_2d(case.truth()).T
+    if not np.isfinite(values + uncertainties).all():
+        raise ArithmeticError(f"no reference for {case.call.spelled('sde')} of {case.model}")
+    return values, uncertainties.real
+
+
+def _entries(result: Any) -> tuple[Any, Any]:
+    if not isinstance(result, kc.Spectrum):
+        return np.ravel(result.value), np.ravel(result.error)
+    # Which of a conjugate pair comes first is not promised.
+    values = np.asarray(result.values)
+    return np.real_if_close(values.real + 1j * abs(values.imag)), np.asarray(result.errors)
+
+
+def _judged(outcome: Outcome, case: Case, result: Any) -> Outcome:
+    (values, errors), (truths, uncertainties) = _entries(result), reference(case)
+    size = len(values)
+    if size != len(truths) and not (isinstance(result, kc.Spectrum) and size < len(truths)):
+        crash = f"{size} numbers came where {len(truths)} were asked for"
+        return replace(outcome, crash=crash) if outcome.answered else outcome
+    if size:
+        distances = abs(values - truths[:size])
+        excess = distances - uncertainties[:size]
+        with np.errstate(all="ignore"):
+            ratios = np.nan_to_num(np.where(excess <= 0, 0, excess / errors), nan=math.inf)
+        worst = np.lexsort((distances, ratios))[-1]
+        outcome = replace(
+            outcome,
+            method=result.method,
+            value=values[worst].item(),
+            stated=float(errors[worst]),
+            truth=truths[worst].item(),
+            uncertainty=float(uncertainties[worst]),
+            ratio=float(ratios[worst]),
+        )
+    if outcome.answered and not outcome.missed:
+        if size < len(truths):
+            return replace(outcome, refusal=f"only {size} of {len(truths)} eigenvalues came")
+        if np.any(errors > 1.001 * (case.atol + case.rtol * abs(values))):
+            return replace(outcome, refusal="an answer came, with an error above the tolerance")
+    return outcome
+
+
+def _described(error: Exception) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}:{frame.lineno})"
+
+
+def run(family: str, seed: int, limit: float = 30.0, extra_limit: float = 3.0) -> Outcome:
+    """`extra_limit` is the time limit where a refusal does not count against the share answered."""
+    case = pose(family, seed)
+    question = case.question(extra_limit if case.extra else limit)
+    began, refusal, crash, result = time.perf_counter(), "", "", None
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", kc.KoopcoreWarning)
+        warnings.simplefilter("always")
         try:
-            sde = kc.SDE(problem.variables, drift=problem.drift, diffusion=problem.noise)
-            question = (sde, problem.observable, horizon, problem.start)
-            result = kc.expectation(*question, rtol=rtol, atol=rtol / 1000, time_limit=limit)
+            result = question.on(kc, case.sde())
         except kc.KoopcoreError as error:
-            refusal, result = str(error), getattr(error, "result", None)
-    return Outcome(
-        seed,
-        family_of(seed),
-        size,
-        horizon,
-        rtol,
-        refusal,
-        bool(caught),
-        "none" if result is None else result.method,
-        math.inf if result is None else float(result.error),
-        math.inf if result is None else float(abs(result.value - truth)),
-        uncertainty,
-        time.perf_counter() - began,
-    )
+            refusal, result = f"{type(error).__name__}: {error}", getattr(error, "result", None)
+        except Exception as error:
+            crash = _described(error)
+    seconds = time.perf_counter() - began
+    notes = tuple(dict.fromkeys(f"{note.category.__name__}: {note.message}" for note in caught))
+    outcome = Outcome(family, seed, case.rtol, case.extra, seconds, refusal, crash, notes)
+    # A refused passage time or density may carry a best estimate of something other than numbers.
+    is_numbers = isinstance(result, kc.Result | kc.Spectrum)
+    if outcome.answered and not is_numbers:
+        return replace(outcome, crash=f"a {type(result).__name__} came in place of a Result")
+    return _judged(outcome, case, result) if is_numbers else outcome

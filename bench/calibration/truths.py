@@ -36,6 +36,37 @@ def gaussian(f: sp.Expr, variables: Sequence[sp.Symbol], mean: Any, covariance: 
     return settled(terms[half].sum() / weights[half].sum(), terms.sum() / weights.sum())
 
 
+def gauss_hermite(f: sp.Expr, variables: Sequence[sp.Symbol], mean: Any, covariance: Any) -> Truth:
+    """For three variables, where the trapezoid rule takes too many points."""
+    values = []
+    for count in (48, 64):
+        scores, weights = np.polynomial.hermite_e.hermegauss(count)
+        grid = np.array(np.meshgrid(*[scores] * len(variables)))
+        places = np.tensordot(np.linalg.cholesky(covariance), grid, 1)
+        total = sampled(f, variables, *map(np.add, places, mean))
+        for _ in variables:
+            total = total @ weights / weights.sum()
+        values.append(total)
+    return settled(*values)
+
+
+def panels(edges: Any, count: int) -> tuple[Any, Any]:
+    """Gauss-Legendre nodes and weights, as [panel][node]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    halves = np.diff(edges)[:, None] / 2
+    return np.asarray(edges)[:-1, None] + halves * (nodes + 1), halves * weights
+
+
+def closed(value: float) -> Truth:
+    """A formula's value, which is good to a relative error however small it is."""
+    return float(value), 1e-12 * abs(float(value))
+
+
+def product(first: Truth, second: Truth) -> Truth:
+    (a, da), (b, db) = first, second
+    return a * b, abs(a) * db + abs(b) * da
+
+
 def linear_law(matrix: Any, noise: Any, start: Any, T: float) -> tuple[Any, Any]:
     """The mean and covariance of dX = matrix X dt + noise dW, for a stable matrix."""
     matrix, noise = np.array(matrix, float), np.array(noise, float)
@@ -51,7 +82,7 @@ def gibbs(f: sp.Expr, energy: sp.Expr) -> Truth:
     return settled(terms[::2].sum() / weights[::2].sum(), terms.sum() / weights.sum())
 
 
-def _pade_roots(degree: int, total: int) -> Any:
+def pade_roots(degree: int, total: int) -> Any:
     terms = [math.comb(degree, k) / math.perm(total, k) for k in range(degree + 1)]
     return np.roots(terms[::-1])
 
@@ -62,7 +93,7 @@ def evolved(operator: Any, values: Any, T: float, steps: int) -> Any:
         # The constant c in operator u + c = values is the stationary mean.
         bordered = np.column_stack([np.ones(len(values)), operator[:, 1:]])
         return np.full(len(values), np.linalg.solve(bordered, values)[0])
-    poles, zeros = -_pade_roots(4, 7), _pade_roots(3, 7)
+    poles, zeros = -pade_roots(4, 7), pade_roots(3, 7)
     identity = np.eye(len(values))
     factors = [scipy.linalg.lu_factor(identity - T / steps / pole * operator) for pole in poles]
     for _ in range(steps):
@@ -94,7 +125,7 @@ def collocation(
     values = []
     for count, depth, steps in ((180, 36, 100), (240, 44, 160)):
         nodes, slope = chebyshev(*ends(depth), count)
-        a, b, c, data = (sampled(it, [x], nodes) for it in (drift, variance / 2, potential, f))
+        a, b, c, data = (sampled(term, [x], nodes) for term in (drift, variance / 2, potential, f))
         b[[0, -1]] = 0
         operator = a[:, None] * slope + b[:, None] * (slope @ slope)
         operator = operator + np.diag(c - operator.sum(axis=1))
@@ -116,7 +147,9 @@ def confined(drift: sp.Expr, variance: sp.Expr, f: sp.Expr, start: float, T: flo
         return places[here - below.argmax()], places[here + above.argmax()]
 
     if math.isinf(T):  # collocation loses more digits to rounding than its two grids reveal
-        return settled(*(_stationary(drift, variance, f, ends(it), 10 * it) for it in (36, 44)))
+        return settled(
+            *(_stationary(drift, variance, f, ends(depth), 10 * depth) for depth in (36, 44))
+        )
     return collocation(drift, variance, f, start, ends, T)
 
 
@@ -140,7 +173,8 @@ def on_circle(drift: sp.Expr, variance: sp.Expr, f: sp.Expr, start: float, T: fl
     for count, steps in ((121, 200), (161, 300)):
         nodes, k = 2 * np.pi * np.arange(count) / count, np.fft.fftfreq(count, 1 / count)
         a, b, data = (
-            np.fft.fft(sampled(it, [x], start + nodes)) / count for it in (drift, variance / 2, f)
+            np.fft.fft(sampled(term, [x], start + nodes)) / count
+            for term in (drift, variance / 2, f)
         )
         operator = scipy.linalg.circulant(a) * 1j * k - scipy.linalg.circulant(b) * k**2
         if math.isinf(T):
