@@ -167,14 +167,18 @@ class Elements:
         function[self.free] = state.real
         return function
 
-    def _stationary(self) -> Any:
-        """The probability at each node, from the density exp(integral of drift / b) / b."""
+    def _log_weights(self) -> Any:
+        """The integral of drift / b, from the lower end to each node."""
         count = self.places.shape[1]
         nodes = legendre.leggauss(count)[0]
         primitives = legendre.legvander(nodes, count) @ legendre.legint(np.eye(count), lbnd=-1)
         within = primitives @ np.linalg.inv(legendre.legvander(nodes, count - 1))
         before = np.r_[0, np.cumsum((self.weights * self.pull).sum(axis=1))[:-1]]
-        logs = before[:, None] + np.diff(self.edges)[:, None] / 2 * (self.pull @ within.T)
+        return before[:, None] + np.diff(self.edges)[:, None] / 2 * (self.pull @ within.T)
+
+    def _stationary(self) -> Any:
+        """The probability at each node, from the density exp(integral of drift / b) / b."""
+        logs = self._log_weights()
         masses = self.weights * np.exp(logs - logs.max()) / self.half_variance
         return masses / masses.sum()
 
@@ -182,6 +186,8 @@ class Elements:
         self, f: Any, T: float, exits: Sequence[Any] = (0, 0), running: Any = 0
     ) -> float:
         if not any(self.line.absorbing) and self.line.discount == 0:
+            if running != 0:
+                raise ValueError("a running term needs a discount or an absorbing wall")
             if math.isinf(T):
                 return float((self._stationary() * _sampled(f, self.places)).sum())
             return self.at_start(self.evolved(self.load(f), T))
@@ -189,6 +195,30 @@ class Elements:
         if math.isfinite(T):
             final = final + self.evolved(self.load(f) - self.mass @ final, T)
         return self.at_start(final)
+
+    def density(self, place: float, T: float) -> float:
+        """The expectation of a point mass. If T is infinite, `place` must be one of the breaks."""
+        half_variance = float(sp.S(self.line.noise).subs(x, place)) ** 2 / 2
+        if math.isfinite(T):
+            load = self.basis(np.array([place])).toarray()[0] / half_variance
+            return self.at_start(self.evolved(load, T))
+        logs = self._log_weights()
+        there = (self.weights * self.pull)[self.places < place].sum()
+        total = (self.weights * np.exp(logs - there) / self.half_variance).sum()
+        return float(1 / (half_variance * total))
+
+    def passage_moments(self, exits: Sequence[Any]) -> tuple[float, float, float]:
+        """The chance of leaving where `exits` is 1, and the time's mean and variance given that."""
+        chance = self.steady(self.load(0), exits)
+        first = self.steady(self.mass @ chance)
+        second = self.steady(2 * self.mass @ first)
+        p, m1, m2 = map(self.at_start, (chance, first, second))
+        return p, m1 / p, m2 / p - (m1 / p) ** 2
+
+    def passage_density(self, T: float, exits: Sequence[Any]) -> float:
+        """The generator is applied midway, where the function is smooth."""
+        midway = self.evolved(self.mass @ self.steady(self.load(0), exits), T / 2)
+        return -self.at_start(self.evolved(self.generator @ midway, T / 2))
 
     def eigenvalues(self, count: int) -> Any:
         mass = self._inner(self.mass)

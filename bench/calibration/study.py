@@ -13,11 +13,15 @@ from typing import Any
 import koopcore as kc
 import numpy as np
 
-from . import basic, hard
+from . import basic, hard, questions
 from .case import Case, Family
 from .problem import Draw
 
-GROUPS: dict[str, dict[str, Family]] = {"basic": basic.FAMILIES, "hard": hard.FAMILIES}
+GROUPS: dict[str, dict[str, Family]] = {
+    "basic": basic.FAMILIES,
+    "hard": hard.FAMILIES,
+    "questions": questions.FAMILIES,
+}
 FAMILIES = {name: family for group in GROUPS.values() for name, family in group.items()}
 
 
