@@ -1,6 +1,7 @@
 """The calibration study. Run it from bench/. It exits with 1 if a target is missed.
 
 python -m calibration --group hard --count 200 --jobs 2
+python -m calibration --group questions --time-limit 10
 python -m calibration --family ripples --family kinks --count 20 --seed 1000
 python -m calibration --only ripples:1008
 """
