@@ -37,14 +37,11 @@ class Clock:
         typical = SPACING * np.abs(visits * rates).sum() / (np.abs(visits).sum() or 1)
         exposure = typical * visits
         exposure[-1] += endings * self.pace(rates[-1])
+        exposure, rates = (exposure * weights).ravel(), rates.ravel()
+        caps = min(self.cap, rates.max()) * 2 ** np.arange(-3, 2.1, 0.25)
         # Sums with their signs, in which the ripples of a coarse grid cancel.
-        octaves = np.ceil(4 * np.log2(np.maximum(rates / (typical or 1), 1))).astype(int).ravel()
-        mass = np.bincount(octaves, (exposure * weights).ravel())
-        caps = (typical or 1) * 2 ** (np.arange(len(mass)) / 4)
-        trials = np.append(caps, self.cap)[:, None]
-        losses = np.abs(np.maximum(caps / trials - 1, 0) @ mass)
-        envelope = np.maximum.accumulate(losses[-2::-1])[::-1]
-        own = max(losses[-1], envelope[caps >= self.cap].max(initial=0))
-        return own, caps[np.argmax(envelope <= allowed)] if envelope[-2:][
-            0
-        ] <= allowed else math.inf
+        is_fast = rates > caps[0]
+        losses = np.abs(np.maximum(rates[is_fast] / caps[:, None] - 1, 0) @ exposure[is_fast])
+        envelope = np.maximum.accumulate(losses[::-1])[::-1]
+        own = losses[caps >= self.cap][:2].max(initial=0)
+        return own, caps[np.argmax(envelope <= max(allowed, envelope[-5]))]

@@ -6,6 +6,7 @@ the observable is there and elsewhere.
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,10 @@ from . import landmarks
 from .layout import Layout, Span
 from .level import Face
 from .scheme import DIFFUSIVITY, SPEED, Coefficients, Scheme, Term
+
+# Binomial means over the outermost layers. Each is about the mass on the face or more, if mass
+# thins outwards, and the wider ones cancel the sawtooth that a coarse grid puts in a tail.
+_FILTERS = np.array([[math.comb(n, k) / 2**n for k in range(7)] for n in range(7)])
 
 
 def open_faces(layout: Layout) -> list[Face]:
@@ -49,16 +54,16 @@ def through(
     """
     axis, side = face
     nodes = np.moveaxis(np.arange(scheme.size).reshape(scheme.shape), axis, 0)
-    edge, inner = (nodes[-1], nodes[-2]) if side else (nodes[0], nodes[1])
-    edge, inner = np.ravel(edge), np.ravel(inner)
+    layers = (nodes[::-1] if side else nodes)[: len(_FILTERS)].reshape(len(_FILTERS), -1)
+    inner = layers[1]
     rate = np.abs(rates[Term(SPEED, axis)][inner])
     if Term(DIFFUSIVITY, axis) in rates:
-        rate = rate + 2 * rates[Term(DIFFUSIVITY, axis)][inner]
-    # One node alone may sit on a zero of the ripples in a tail.
-    arrivals = rate * np.maximum(np.abs(visits[:, edge]), 0.1 * np.abs(visits[:, inner]))
-    total = arrivals.sum(axis=1)
-    mean = arrivals @ harm[:, edge].T / np.where(total, total, 1)[:, None]
-    return np.minimum(total, mass), mean
+        rate = rate + rates[Term(DIFFUSIVITY, axis)][inner]
+    weights = np.concatenate([rate[None], rate * harm[:, layers[0]]])
+    sums = np.abs(_FILTERS @ visits[:, layers] @ weights.T)
+    # Two filters at a time, as one alone may cancel by chance.
+    total, weighed = np.split(np.maximum(sums[:, 1:], 0.2 * sums[:, :-1]).min(axis=1), [1], axis=1)
+    return np.minimum(total[:, 0], mass), np.minimum(weighed / (total + 1e-300), harm.max(axis=1))
 
 
 def after_escape(span: Span, side: int) -> tuple[float, Floats]:

@@ -137,7 +137,7 @@ def _refine(
         faces = _leaking(
             level, None if is_new_box else before, np.where(is_open, tolerance, np.inf)
         )
-        is_gross = any(_excess(level.leaks[face], tolerance) > 1e3 for face in faces)
+        is_gross = bool(_leaking(level, None, tolerance))
         if is_new_box := bool(faces) and box.widen(faces, level.occupied):
             if is_gross:
                 levels.clear()
