@@ -26,22 +26,22 @@ class Clock:
         self._rates.append(rates)
         self._visits.append(visits * self.pace(rates))
 
-    def losses(self, weights: Floats, endings: Floats, allowed: float) -> tuple[float, float]:
-        """The share of the answer that this cap may cost, and the lowest cap that is `allowed`.
+    def losses(self, weights: Floats, endings: Floats, typical: float) -> tuple[Floats, Floats]:
+        """Some caps about this one, and the share of the answer that each may cost.
 
-        `weights` is the harm of a delay at each node, and `endings` where the paths end.
+        `weights` is the harm of a delay at each node, `endings` where the paths end, and `typical`
+        the rate at which the answer changes.
         """
-        if not self._rates:
-            return 0.0, self.cap
-        rates, visits = np.array(self._rates), np.array(self._visits)
-        typical = SPACING * np.abs(visits * rates).sum() / (np.abs(visits).sum() or 1)
-        exposure = typical * visits
+        rates, exposure = np.array(self._rates), typical * np.array(self._visits)
         exposure[-1] += endings * self.pace(rates[-1])
         exposure, rates = (exposure * weights).ravel(), rates.ravel()
         caps = min(self.cap, rates.max()) * 2 ** np.arange(-3, 2.1, 0.25)
         # Sums with their signs, in which the ripples of a coarse grid cancel.
         is_fast = rates > caps[0]
         losses = np.abs(np.maximum(rates[is_fast] / caps[:, None] - 1, 0) @ exposure[is_fast])
-        envelope = np.maximum.accumulate(losses[::-1])[::-1]
-        own = losses[caps >= self.cap][:2].max(initial=0)
-        return own, caps[np.argmax(envelope <= max(allowed, envelope[-5]))]
+        return caps, np.maximum.accumulate(losses[::-1])[::-1]
+
+    def typical_rate(self) -> float:
+        """At which paths cross the bulk of the grid."""
+        visits = np.abs(self._visits)
+        return SPACING * (visits * self._rates).sum() / (visits.sum() or 1)

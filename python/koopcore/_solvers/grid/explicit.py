@@ -42,13 +42,13 @@ class Explicit:
     ) -> None:
         self._scheme, self._coefficients, self._settings = scheme, coefficients, settings
         self._times = np.array(times)
-        self._cancellation = float(np.clip(1e-4 * settings.rtol / EPSILON, 30, 1e5))
+        self._cancellation = float(np.clip(1e-4 * settings.rtol / EPSILON, 30, 1e6))
         self._ellipse, products = _enclose(coefficients, self._times, self._cancellation)
         entries = WIDTH * (
             len(scheme.axes) + 2 * sum(i != j for i, j in scheme.equation.covariance)
         )
         #: In multiply-adds of the kernel.
-        self.cost = products * (scheme.size * (entries + 6) + 300)
+        self.cost = products * (scheme.size * (entries + 6) + 1000)
 
     @cached_property
     def _forward(self) -> _core.GridOperator:
@@ -121,7 +121,11 @@ def _enclose(
     turning, decay = is_speed @ sizes, -symbols[:, -1].real @ sizes
     worst = [turning.argmax(), decay.argmax(), (turning * decay).argmax(), decay.argmin()]
     worst += [(turning**2 / (decay + share * turning + 1e-300)).argmax() for share in (0, 3)]
-    rates = (sizes[:, worst].T @ symbols).ravel()
+    # A wave may run along one axis alone, and so escape the damping of the others.
+    axes = np.array([term.axis for term in terms])
+    choices = [axes == axis for axis in range(axes.max() + 1)] + [axes >= 0]
+    worst += [(is_speed * own @ sizes).argmax() for own in choices[:-1]]
+    rates = np.ravel([(sizes[:, worst].T * own) @ symbols for own in choices])
 
     intervals = np.diff(times, prepend=0)
     span, count = times[-1] / max((intervals > 0).sum(), 1) or 1.0, max((intervals > 0).sum(), 1)

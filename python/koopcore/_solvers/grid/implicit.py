@@ -14,10 +14,10 @@ from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from .explicit import Evolved
 from .linear import TASK, Banded, bandwidth, fits_in_band, restricted
-from .scheme import Coefficients, Scheme
+from .scheme import Coefficients, Scheme, total_rate
 
 _MOST_VECTORS = 64
-_TYPICAL_VECTORS = 32
+_TYPICAL_VECTORS = 40
 _BETWEEN_CHECKS = 4
 # One shift serves times up to this many times apart.
 _WINDOW = 20
@@ -32,14 +32,14 @@ class Implicit:
         self, scheme: Scheme, coefficients: Coefficients, times: Sequence[float], settings: Settings
     ) -> None:
         self._scheme, self._coefficients, self._settings = scheme, coefficients, settings
-        self._times = np.array(times)
+        self._times, self._rates = np.array(times), total_rate(coefficients)
         self._factors: tuple[float, Banded] | None = None
         width, later = bandwidth(scheme), self._times[self._times > 0]
-        per_vector = scheme.size * (8 * width + 200) + 3e5
-        self._window_cost = 0.7 * scheme.size * width**2 + _TYPICAL_VECTORS * per_vector + 1e7
+        per_vector = scheme.size * (20 * width + 500) + 1e6
+        self._window_cost = 2 * scheme.size * width**2 + _TYPICAL_VECTORS * per_vector + 2e7
         windows = 1 + (math.log(later[-1] / later[0], _WINDOW) if len(later) else 0)
         #: In the time of the explicit kernel's multiply-adds.
-        self.cost = windows * self._window_cost + 1e6 * len(later)
+        self.cost = windows * self._window_cost + 3e6 * len(later)
         if not fits_in_band(scheme, settings):
             self.cost = math.inf
         #: It stalls when it has spent this.
@@ -106,7 +106,11 @@ class Implicit:
                 continue
             self._settings.check(TASK)
             now = _small(hessenberg[:count, :count], shift, ends) @ basis[:count]
-            if is_whole or (before is not None and _agree(now, before, accuracy, probes)):
+            # The factors themselves are no better than this.
+            floor = (
+                EPSILON * spans[-1] * np.average(self._rates, weights=np.abs(now[1, -1]) + 1e-300)
+            )
+            if is_whole or (before is not None and _agree(now, before, accuracy, probes, floor)):
                 weights = norm * _small(hessenberg[:count, :count], shift, spans)
                 fewer = count - _BETWEEN_CHECKS * (not is_whole)
                 rough = norm * _small(hessenberg[:fewer, :fewer], shift, spans) @ basis[:fewer]
@@ -127,9 +131,11 @@ def _small(hessenberg: Floats, shift: float, spans: Floats) -> Floats:
     return np.array([powers[:, :count, 0], powers[:, :count, count] * spans[-1]])
 
 
-def _agree(now: Floats, before: Floats, accuracy: float, probes: Floats) -> bool:
+def _agree(now: Floats, before: Floats, accuracy: float, probes: Floats, floor: float) -> bool:
     change, size = now - before, np.abs(now)
-    if not (np.abs(change).sum(axis=2) <= max(accuracy, 1e-7) * size.sum(axis=2)).all():
+    if not (np.abs(change).sum(axis=2) <= max(accuracy, 1e-7, floor) * size.sum(axis=2)).all():
         return False
-    is_rounding = np.abs(change).sum(axis=2, keepdims=True) <= 1e-12 * size.sum(2, keepdims=True)
+    is_rounding = np.abs(change).sum(axis=2, keepdims=True) <= (1e-12 + floor) * size.sum(
+        2, keepdims=True
+    )
     return bool((is_rounding | (np.abs(change) @ probes.T <= accuracy * size @ probes.T)).all())

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -16,7 +17,7 @@ from ..._numerics.arrays import Floats
 from . import landmarks
 from .layout import Layout, Span
 from .level import Face
-from .scheme import DIFFUSIVITY, SPEED, Coefficients, Scheme, Term
+from .scheme import DIFFUSIVITY, KILLING, SPEED, Coefficients, Scheme, Term
 
 # Binomial means over the outermost layers. Each is about the mass on the face or more, if mass
 # thins outwards, and the wider ones cancel the sawtooth that a coarse grid puts in a tail.
@@ -45,25 +46,58 @@ def _heights(span: Span, parts: tuple[sp.Expr, ...]) -> Floats:
     return found
 
 
-def through(
-    scheme: Scheme, face: Face, rates: Coefficients, visits: Floats, harm: Floats, mass: float
-) -> tuple[Floats, Floats]:
-    """The chance of meeting a face, [time], and the mean of `harm` there, [time][row].
+class Crossings(NamedTuple):
+    #: Of meeting a face, [time].
+    chance: Floats
+    #: The mean harm there, [time][row].
+    harm: Floats
+    #: Whether the mass near the face is a tail, and not the ripples of a coarse grid.
+    is_real: bool
 
-    `visits` is the time spent at each node, [time][node], and `harm` is [row][node].
-    """
+
+def may_grow(rates: Coefficients) -> bool:
+    return Term(KILLING) in rates and bool(rates[Term(KILLING)].min() < 0)
+
+
+def barrier(scheme: Scheme, face: Face, rates: Coefficients, start: Floats, time: Any) -> Any:
+    """A bound on the chance of meeting a face, from a drift that is inward all along it. Unlike
+    the grid's own mass there, it holds however steep the tail is."""
     axis, side = face
-    nodes = np.moveaxis(np.arange(scheme.size).reshape(scheme.shape), axis, 0)
-    layers = (nodes[::-1] if side else nodes)[: len(_FILTERS)].reshape(len(_FILTERS), -1)
-    inner = layers[1]
-    rate = np.abs(rates[Term(SPEED, axis)][inner])
-    if Term(DIFFUSIVITY, axis) in rates:
-        rate = rate + rates[Term(DIFFUSIVITY, axis)][inner]
+    layers = _layers(scheme, face)
+    inward = (1 - 2 * side) * rates[Term(SPEED, axis)][layers]
+    diffusivity = rates.get(Term(DIFFUSIVITY, axis), np.zeros(scheme.size))[layers]
+    slopes = np.nan_to_num(inward / diffusivity, nan=np.inf, posinf=1e3).clip(max=1e3).min(axis=1)
+    is_uphill = (slopes > 0) & (np.abs(start[layers]).max(axis=1) < 1e-30)
+    depth = np.append(is_uphill, False).argmin()
+    if depth < 2:
+        return np.inf
+    tries = 1 + time * (np.abs(inward) + diffusivity)[:depth].max()
+    return tries * np.exp(-np.minimum(slopes[1:depth], slopes[: depth - 1]).sum())
+
+
+def through(
+    scheme: Scheme, face: Face, rates: Coefficients, visits: Floats, harm: Floats, most: Any
+) -> Crossings:
+    """`visits` is the time spent at each node, [time][node], and `harm` is [row][node]."""
+    layers = _layers(scheme, face)[: len(_FILTERS)]
+    rate = np.abs(rates[Term(SPEED, face[0])][layers[1]])
+    if Term(DIFFUSIVITY, face[0]) in rates:
+        rate = rate + rates[Term(DIFFUSIVITY, face[0])][layers[1]]
     weights = np.concatenate([rate[None], rate * harm[:, layers[0]]])
-    sums = np.abs(_FILTERS @ visits[:, layers] @ weights.T)
+    flows = visits[:, layers] @ weights.T
+    sums = np.abs(_FILTERS @ flows)
     # Two filters at a time, as one alone may cancel by chance.
     total, weighed = np.split(np.maximum(sums[:, 1:], 0.2 * sums[:, :-1]).min(axis=1), [1], axis=1)
-    return np.minimum(total[:, 0], mass), np.minimum(weighed / (total + 1e-300), harm.max(axis=1))
+    profile = flows[-1, :5, 0]
+    is_real = bool((profile > 0).all() and np.abs(np.diff(np.log(profile), 2)).max() < 0.7)
+    mean = np.minimum(weighed / (total + 1e-300), harm[:, layers[0]].max(axis=1))
+    return Crossings(np.fmin(total[:, 0], most), mean, is_real)
+
+
+def _layers(scheme: Scheme, face: Face) -> Any:
+    """[depth][node]"""
+    nodes = np.moveaxis(np.arange(scheme.size).reshape(scheme.shape), face[0], 0)
+    return (nodes[::-1] if face[1] else nodes).reshape(len(nodes), -1)
 
 
 def after_escape(span: Span, side: int) -> tuple[float, Floats]:

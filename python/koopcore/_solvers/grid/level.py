@@ -42,6 +42,10 @@ class Level:
     leaks: dict[Face, Any]
     #: [axis][low, high]: where the mass is, in each axis's chart.
     occupied: Floats
+    #: The size of the answer if nothing in it cancelled.
+    scale: Any
+    #: The faces that real mass reaches, as opposed to the ripples of a coarse grid.
+    reached: set[Face] = field(default_factory=set)
     claims: list[Claim] = field(default_factory=list)
     #: What the slower clock may have cost, and the cap that the next grid should have.
     slowing: Any = 0.0

@@ -186,17 +186,27 @@ class LongRun:
         scale = np.abs(rows) @ np.abs(steady) + np.abs(visits) @ np.abs(running)
         scale += leak.heights(layout, equation.observables) + np.abs(scheme.payoffs()).max()
         harm = np.abs(rows) + np.abs(limits) + np.abs(running * drain)
-        leaks = {}
+        leaks, met, support = {}, set(), starts.support(scheme.axes)
         for face in faces:
-            exposure = (np.abs(visits) + np.abs(steady * drain))[None]
-            chance, there = leak.through(scheme, face, chain.rates, exposure, harm, 1.0)
+            exposure = (visits + steady * np.abs(drain))[None]
+            most = np.fmin(1, leak.barrier(scheme, face, chain.rates, support, np.abs(drain).max()))
+            chance, there, is_real = leak.through(scheme, face, chain.rates, exposure, harm, most)
+            met |= {face} if is_real else set()
             cost = there[0] + scale
             if face in frozen:
                 share, amounts = leak.after_escape(layout[face[0]], face[1])
                 cost = share * cost + amounts
             leaks[face] = np.outer(chance * cost, gain)[None]
         masses = steady if steady.any() else visits
-        level = Level(scheme.shape, values[None], rounding[None], leaks, occupied(scheme, masses))
+        level = Level(
+            scheme.shape,
+            values[None],
+            rounding[None],
+            leaks,
+            occupied(scheme, masses),
+            np.outer(scale, gain),
+            met,
+        )
         level.drain = np.abs(drain).max() if drain.min() > -0.1 * drain.max() else np.nan
         level.peaks = scheme.points(chain.anchors) if len(chain.anchors) else guesses
         level.claims = [

@@ -101,7 +101,7 @@ class _Spectrum:
             missing = np.full(self._count - len(values), np.nan)
             values, rounding = np.append(values, missing), np.append(rounding, missing)
         bulks = np.array([span.bulk for span in layout])
-        level = Level(scheme.shape, _column(values), _column(rounding), leaks, bulks)
+        level = Level(scheme.shape, _column(values), _column(rounding), leaks, bulks, self._rate)
         level.modes = list(scheme.axes), vectors
         return level
 

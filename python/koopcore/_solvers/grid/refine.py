@@ -97,7 +97,8 @@ def _refine(
     best: Refined,
 ) -> Failure | None:
     ratio = 1.4 if len(box.layout) == 1 else 1.25 if len(box.layout) == 2 else 1.2
-    fineness, objections, is_new_box = 1.0, 0, True
+    fineness, objections, repeats = 1.0, 0, 0
+    same_box: list[Level] = []
     levels: list[Level] = []
     while True:
         began, before = time.monotonic(), best.last
@@ -134,19 +135,20 @@ def _refine(
                 return Failure(Code.WITNESS_DISAGREES)
             is_open[:] = True
 
-        faces = _leaking(
-            level, None if is_new_box else before, np.where(is_open, tolerance, np.inf)
-        )
-        is_gross = bool(_leaking(level, None, tolerance))
-        if is_new_box := bool(faces) and box.widen(faces, level.occupied):
-            if is_gross:
+        faces = _leaking(level, same_box, np.where(is_open, tolerance, np.inf), resolution)
+        same_box.append(level)
+        if faces and box.widen(faces, level.occupied):
+            same_box.clear()
+            if any((level.leaks[face] > 0.01 * level.scale).any() for face in faces):
                 levels.clear()
-                continue
+                repeats += 1
+                if repeats % 3:
+                    continue
         elif faces and len(levels) > 2:
             worst = max(faces, key=lambda face: _excess(level.leaks[face], tolerance))
             if (level.leaks[worst] > tolerance)[is_open].any():
                 return box.failure(worst)
-        if not faces and (level.rounding > np.maximum(tolerance, resolution / 30))[is_open].all():
+        if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():
             return Failure(Code.ROUNDING)
         if max(level.shape) > _MOST_NODES_PER_AXIS:
             return Failure(Code.GRID_STALLED)
@@ -164,16 +166,16 @@ def _excess(errors: Any, tolerance: Floats) -> float:
     return float(np.nan_to_num(errors / tolerance, nan=0, posinf=np.inf).max(initial=0))
 
 
-def _leaking(level: Level, before: Level | None, tolerance: Floats) -> list[Face]:
+def _leaking(level: Level, same_box: list[Level], tolerance: Floats, resolution: Any) -> list[Face]:
     """The ripples of a coarse grid look like a leak too, but they fade as it is refined."""
-    if before is None:
-        gross = np.maximum(tolerance, 0.01 * np.abs(level.values).max())
-        return [face for face, leak in level.leaks.items() if (leak > gross).any()]
-    return [
-        face
-        for face, leak in level.leaks.items()
-        if ((leak > 0.1 * tolerance) & (leak >= 0.3 * before.leaks.get(face, 0))).any()
-    ]
+    faces = []
+    for face, leak in level.leaks.items():
+        is_large = leak > 0.15 * tolerance
+        if face not in level.reached:
+            lasts = len(same_box) > 1 and leak >= 0.3 * same_box[-2].leaks[face]
+            is_large &= lasts | (leak > 0.1 * level.scale) | (leak > 30 * resolution)
+        faces += [face] * bool(is_large.any())
+    return faces
 
 
 def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> Any:

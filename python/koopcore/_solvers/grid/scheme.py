@@ -21,8 +21,6 @@ from .axis import WIDTH, Axis, Indices
 from .equation import Equation, Wall, along
 
 SPEED, DIFFUSIVITY, DAMPING, MIXED, KILLING = range(5)
-# The largest value of each difference on a wave, in the order above.
-PEAKS = (1.74, 6.51, 0.915, 1.0, 1.0)
 
 
 class Term(NamedTuple):
@@ -229,14 +227,14 @@ class Scheme:
         return rate
 
 
-def total_rate(coefficients: Coefficients, fineness: float = 1.0) -> Floats:
-    """A bound on the eigenvalues at each node, if the grid were coarser by `fineness`."""
-    powers = {SPEED: 1, DIFFUSIVITY: 2, KILLING: 0}
+def total_rate(coefficients: Coefficients, fineness: float = 1.0, diffusion: float = 1.0) -> Any:
+    """A bound on the eigenvalues at each node, if the grid were coarser by `fineness`, and with
+    only a share of the diffusion."""
+    # The largest value of each difference on a wave.
+    peaks = {SPEED: 1.74 / fineness, DIFFUSIVITY: 6.51 * diffusion / fineness**2, KILLING: 1.0}
     return sum(
-        PEAKS[term.kind] / fineness ** powers[term.kind] * np.abs(factor)
-        for term, factor in coefficients.items()
-        if term.kind in powers
-    )  # type: ignore[return-value]
+        peaks[term.kind] * np.abs(c) for term, c in coefficients.items() if term.kind in peaks
+    )
 
 
 def _csr(rows: Rows) -> sparse.csr_array:

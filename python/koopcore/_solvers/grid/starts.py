@@ -195,6 +195,10 @@ class Starts:
             parts.append(np.array(rows))
         return np.concatenate(parts, axis=1)
 
+    def support(self, axes: Sequence[Axis]) -> Floats:
+        """[node]: 1 on the corners of the starts' extent."""
+        return Starts.at(self.extent).probe(axes)[0]
+
     def probe(self, axes: Sequence[Axis]) -> Floats:
         """[1][node]: a mass that goes wherever that of any column goes, and is no smaller."""
         if (points := self.points) is not None:

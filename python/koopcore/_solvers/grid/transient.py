@@ -89,11 +89,10 @@ class Transient:
             starts.vectors(scheme.axes, coarse) if self._is_forward else starts.probe(scheme.axes)
         )
         least = 0.0 if before is None else self._settings.tolerance(before.values).min()
-        accuracy = (
-            1e-2
-            * least
-            / (np.abs(rows).sum(axis=2).max() + scheme.size * bool(equation.sources) or 1)
+        largest = np.abs(rows).max() + bool(equation.sources) * (
+            before is not None and np.max(before.scale)
         )
+        accuracy = 1e-3 * least / ((largest or 1) * (1 if self._is_forward else scheme.size))
         accuracy = float(np.clip(accuracy or 1e-12, 1e-200, 1e-3 * max(self._settings.rtol, 1e-9)))
         clock = Clock(self._first_cap(scheme, fineness) if before is None else before.cap)
         if equation.varies_in_time:
@@ -103,14 +102,18 @@ class Transient:
         # A start beside an exit reads part of its value from the payoff there.
         if equation.has_exits:
             sweep.values += starts.read(scheme.axes, scheme.payoffs()[None], coarse)
-        return self._judged(layout, scheme, rows, vectors, sweep)
+        return self._judged(layout, scheme, rows, vectors, sweep, before)
+
+    def _rates(self, coefficients: Coefficients, fineness: float) -> Floats:
+        """As the clock sees them. A Faber series pays far less for diffusion than for drift."""
+        return total_rate(coefficients, fineness, 1 if self._equation.varies_in_time else 0.05)
 
     def _first_cap(self, scheme: Scheme, fineness: float) -> float:
         paths, rates = self._paths, []
         is_timed = self._equation.varies_in_time
         for k in range(1, len(paths.times), 4) if is_timed else [0]:
             points = np.nan_to_num(paths.points[k]) if is_timed else paths.cloud()[::4]
-            own = total_rate(scheme.coefficients(paths.times[k] * (1 - 1e-9)), fineness)
+            own = self._rates(scheme.coefficients(paths.times[k] * (1 - 1e-9)), fineness)
             rates.append(own[scheme.nearest(points)].max())
         return 1.5 * max(rates) or math.inf
 
@@ -126,7 +129,7 @@ class Transient:
     ) -> Sweep:
         times, settings = self._times, self._settings
         true = scheme.coefficients()
-        rates = total_rate(true, fineness)
+        rates = self._rates(true, fineness)
         pace = clock.pace(rates)
         slowed = {term: pace * factor for term, factor in true.items()}
         explicit = Explicit(scheme, slowed, times, settings)
@@ -192,8 +195,15 @@ class Transient:
         )
 
     def _judged(
-        self, layout: Layout, scheme: Scheme, rows: Floats, vectors: Floats, sweep: Sweep
+        self,
+        layout: Layout,
+        scheme: Scheme,
+        rows: Floats,
+        vectors: Floats,
+        sweep: Sweep,
+        before: Level | None,
     ) -> Level:
+        wanted = slice(-self._wanted, None)
         equation, times, sizes = self._equation, np.array(self._times), np.abs(rows)
         masses, visits = np.abs(sweep.masses), np.abs(sweep.visits)
         total = np.abs(vectors).sum(axis=1)
@@ -218,36 +228,49 @@ class Transient:
         scale = np.maximum.accumulate(typical) + tall
         running = np.abs(scheme.flat(scheme.sample(equation.running)))
         harm = sizes.max(axis=0) + times[-1] * running
-        leaks = {}
+        pace = sweep.clock.typical_rate() + 1 / times[-1]
+        leaks, reached, support = {}, set(), self._starts.support(scheme.axes)
         for face in leak.open_faces(layout):
+            span = layout[face[0]]
+            most = np.ones(len(times))
+            if not equation.varies_in_time and not leak.may_grow(sweep.rates):
+                most = np.fmin(most, leak.barrier(scheme, face, sweep.rates, support, times))
             pairs = zip(sweep.visits, total, strict=True)
             found = [
-                leak.through(scheme, face, sweep.rates, own, harm, mass) for own, mass in pairs
+                leak.through(scheme, face, sweep.rates, own, harm, mass * most)
+                for own, mass in pairs
             ]
-            chance, there = (np.stack(parts, axis=-1) for parts in zip(*found, strict=True))
+            chance, there, is_real = (np.stack(parts, -1) for parts in zip(*found, strict=True))
             cost = there + scale
-            if chance.max() > 1e-3 and layout[face[0]].escapes[face[1]]:
-                share, amounts = leak.after_escape(layout[face[0]], face[1])
+            if chance.max() > 1e-3 and span.escapes[face[1]]:
+                share, amounts = leak.after_escape(span, face[1])
                 cost = np.fmin(cost, share * cost + amounts[:, None])
-            leaks[face] = (chance[:, None] * cost * gain)[-self._wanted :]
+            leaks[face] = (chance[:, None] * cost * gain)[wanted]
+            reached |= {face} if is_real.any() else set()
 
-        tolerance = self._settings.tolerance(sweep.values)
-        weights = 1 + (
-            harm / np.where(scale.max(axis=(0, 2)), scale.max(axis=(0, 2)), 1)[:, None]
-        ).max(axis=0)
-        allowed = 0.03 * np.nanmin(tolerance / (scale * gain), initial=1, where=tolerance > 0)
-        lost, cap = sweep.clock.losses(weights, sweep.masses[:, -1].sum(axis=0), allowed)
-        wanted = slice(-self._wanted, None)
-        return Level(
+        ends = sweep.masses[:, -1].sum(axis=0)
+        level = Level(
             scheme.shape,
             sweep.values[wanted],
             rounding[wanted],
             leaks,
-            occupied(scheme, sweep.masses[:, -1].sum(axis=0)),
+            occupied(scheme, ends),
+            (scale * gain)[wanted],
+            reached,
             self._claims(scheme, rows, vectors, sweep),
-            (lost * scale * gain)[wanted],
-            cap,
         )
+        largest = scale.max(axis=(0, 2))
+        weights = 1 + (harm / np.where(largest, largest, 1)[:, None]).max(axis=0)
+        caps, losses = sweep.clock.losses(weights, ends, pace)
+        level.slowing = losses[caps >= sweep.clock.cap].max(initial=0) * level.scale
+        # The next grid's clock may err by a part of what that grid will err by itself.
+        expected = (
+            1e-3 * level.scale if before is None else np.abs(level.values - before.values) / 10
+        )
+        allowed = 0.3 * np.maximum(self._settings.tolerance(level.values), expected) / level.scale
+        enough = max(np.nanmin(allowed, initial=1, where=allowed > 0), losses[-5])
+        level.cap = caps[np.argmax(losses <= enough)]
+        return level
 
     def _claims(self, scheme: Scheme, rows: Floats, vectors: Floats, sweep: Sweep) -> list[Claim]:
         equation, paths, claims = self._equation, self._paths, []
