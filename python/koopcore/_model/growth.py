@@ -8,7 +8,7 @@ many points, not a proof.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -30,7 +30,33 @@ _POWERS = (0, 0, 1, 1, 1.5, 2, 3)
 _HEAVY_POWERS = (0, 1, 8)
 
 
-def runaway(model: Model, negative: frozenset[int], moment: int) -> frozenset[int]:
+class Range(NamedTuple):
+    """Paths stay between `low` and `high`. Sizes far above `unit` are huge."""
+
+    low: float
+    high: float
+    unit: float
+
+
+def ranges(model: Model, lowest: Sequence[float], highest: Sequence[float]) -> tuple[Range, ...]:
+    generator, found = model.generator, []
+    sizes = np.geomspace(1e-2, 1e30, 257)
+    point = {TIME: np.float64(1), **dict(zip(model.variables, np.array(lowest), strict=True))}
+    for i, symbol in enumerate(model.variables):
+        drift, variance = generator.drift[i], generator.variance(i)
+        low, high = model.domain.walls.get(i, (-np.inf, np.inf))
+        low = max(low, _fence(drift, variance, symbol, lowest[i], -np.inf))
+        high = min(high, _fence(drift, variance, symbol, highest[i], np.inf))
+        signs = np.sign(evaluate(drift, point | {symbol: np.array([-sizes, sizes])}) + 0 * sizes)
+        turns = sizes[1:][(signs[:, 1:] * signs[:, :-1] < 0).any(axis=0)]
+        unit = max(1, abs(lowest[i]), abs(highest[i]), *(turns if len(turns) < 8 else ()))
+        found.append(Range(low, high, 10.0 ** round(np.log10(unit))))
+    return tuple(found)
+
+
+def runaway(
+    model: Model, negative: frozenset[int], moment: int, ranges: tuple[Range, ...] = ()
+) -> frozenset[int]:
     """The variables whose `moment`-th moment may become infinite.
 
     `negative` are those that start below zero. The others may be confined to positive values.
@@ -38,7 +64,7 @@ def runaway(model: Model, negative: frozenset[int], moment: int) -> frozenset[in
     if _grows_linearly(model):
         return frozenset()
     with np.errstate(all="ignore"):
-        return _Probe(model, negative, moment).run()
+        return _Probe(model, negative, moment, ranges).run()
 
 
 def inputs(model: Model) -> list[set[int]]:
@@ -69,7 +95,9 @@ def _grows_linearly(model: Model) -> bool:
 
 
 class _Probe:
-    def __init__(self, model: Model, negative: frozenset[int], moment: int) -> None:
+    def __init__(
+        self, model: Model, negative: frozenset[int], moment: int, ranges: Sequence[Range]
+    ) -> None:
         generator = model.generator
         self._model = model
         self._moment = moment
@@ -87,6 +115,16 @@ class _Probe:
         self._units = random.uniform(0.5, 1.5, shape) * random.choice([-1, 1], shape)
         self._time = random.uniform(0.5, 3, count)
         self._confine(set(range(model.size)) - negative)
+        for units, powers, (low, high, unit) in zip(
+            self._units, self._powers, ranges, strict=False
+        ):
+            units *= unit
+            is_walled = np.isfinite(np.where(units > 0, high, low))
+            powers[is_walled] = 0
+            inside = np.clip(units, low, high)
+            if np.isfinite(high - low):
+                inside = random.uniform(low, high, count)
+            units[:] = np.where(powers > 0, units, inside)
 
     def _values(self, points: Floats) -> dict[sp.Symbol, Any]:
         return {TIME: self._time, **dict(zip(self._model.variables, points, strict=True))}
@@ -197,8 +235,8 @@ def unbounded_mean(model: Model, observable: sp.Expr, start: tuple[float, ...]) 
         drift, variance = generator.drift[i], generator.variance(i)
         for pole in singular_points(observable, symbol):
             there = point | {symbol: np.float64(pole)}
-            if not evaluate(variance, there) > 0 or _is_fenced(
-                drift, variance, symbol, point, pole
+            if not evaluate(variance, there) > 0 or (
+                _fence(drift, variance, symbol, start[i], pole) != pole
             ):
                 continue
             if np.isfinite(evaluate(drift, there)):
@@ -221,19 +259,19 @@ def unbounded_mean(model: Model, observable: sp.Expr, start: tuple[float, ...]) 
     return None
 
 
-def _is_fenced(
-    drift: sp.Expr, variance: sp.Expr, symbol: sp.Symbol, start: dict[sp.Symbol, Any], goal: float
-) -> bool:
-    """Whether the noise dies on the way to `goal`, where the drift does not carry paths on."""
-    side = np.sign(goal - start[symbol])
-    for root in real_roots(variance, symbol):
-        if side * start[symbol] <= side * root < side * goal:
+def _fence(
+    drift: sp.Expr, variance: sp.Expr, symbol: sp.Symbol, start: float, goal: float
+) -> float:
+    """Where the noise dies on the way to `goal` and the drift carries no path on; else `goal`."""
+    side = np.sign(goal - start)
+    for root in sorted(real_roots(variance, symbol), reverse=bool(side < 0)):
+        if side * start <= side * root < side * goal:
             there = drift.xreplace({symbol: sp.Rational(root)})
             if there is sp.nan:  # as x log(x) is at 0
                 there = sp.limit(drift, symbol, sp.Rational(root), "-" if side > 0 else "+")
             if there.is_number and there.is_real and side * float(there) <= 0:
-                return True
-    return False
+                return root
+    return goal
 
 
 def _fastest_exponent(observable: sp.Expr, far: dict[sp.Symbol, Any]) -> float:

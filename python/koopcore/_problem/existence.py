@@ -34,7 +34,12 @@ def _risk(problem: Problem) -> Failure | None:
             return reason
     lowest = problem.starts.lowest()
     negative = frozenset(i for i, value in enumerate(lowest) if value < 0)
-    racing = model.memo(growth.runaway, negative, min(max(moment, 2), _HIGHEST_MOMENT))
+    moment = min(max(moment, 2), _HIGHEST_MOMENT)
+    racing = model.memo(growth.runaway, negative, moment)
+    if racing:
+        # A second look, which costs more, in the model's own units and between its own walls.
+        ranges = growth.ranges(model, lowest, problem.starts.highest())
+        racing = model.memo(growth.runaway, negative, moment, ranges)
     if racing and (relevant := racing & _ancestors(model, used)):
         names = shorten(", ".join(model.variables[i].name for i in sorted(relevant)))
         return Failure(Code.SUPERLINEAR_GROWTH, names=names)

@@ -43,6 +43,12 @@ class Readout(ABC):
     def lowest(self) -> Sequence[float]:
         """About the least start in each variable."""
 
+    def highest(self) -> Sequence[float]:
+        """No start is higher."""
+        if self.points is not None:
+            return self.points.max(axis=0).tolist()
+        return [law.fine_rule(False)[0].max() for law in self.laws] or self.centre
+
     @abstractmethod
     def of_constant(self) -> Floats:
         """What each column makes of the function 1."""

@@ -13,7 +13,7 @@ from .._problem.modes import Modes
 from .._problem.problem import Problem
 from .._problem.readouts import Points
 from .._problem.settings import Settings
-from .._runtime.errors import ModelError
+from .._runtime.errors import LimitError, ModelError
 from .._runtime.failures import Code, Failure, Refusal
 from . import closed
 from .base import Answer, Solver, Stage, Step
@@ -71,7 +71,10 @@ def _no_limit(problem: Problem, code: Code) -> Answer:
 def _everything_reached(problem: Problem, settings: Settings) -> closed.ClosedSystem:
     """Not only the states on a path to the target: an unstable one shows even if it reads zero."""
     if problem.can_expand:
-        table, query = problem.expansion.centred.table, problem.expansion.unpruned_query
+        try:
+            table, query = problem.expansion.centred.table, problem.expansion.unpruned_query
+        except (LimitError, ModelError) as error:
+            raise Refusal(Code.CANNOT_EXPAND, error=error) from None
         if (system := closed.find(table, query, closed.MOST_STATES, settings)) is not None:
             return system
     raise Refusal(Code.MOMENTS_DO_NOT_CLOSE)

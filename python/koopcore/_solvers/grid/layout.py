@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -73,22 +74,6 @@ class Span:
         far = 1e9 * (self.box[1] - self.box[0])
         limit = np.clip(self.limits[side], self.box[0] - far, self.box[1] + far)
         return self.points(*sorted([self.box[side], limit]))[:: 1 if side else -1]
-
-    @cached_property
-    def escapes(self) -> tuple[bool, bool]:
-        """For each end, whether the drift leads outwards from the face on, for good."""
-
-        def leads_out(side: int) -> bool:
-            if self.ends[side].wall not in (Wall.OPEN, Wall.NATURAL) or self.is_periodic:
-                return False
-            places = self.beyond(side)
-            for sample in range(len(self.line.others)):
-                outward = (2 * side - 1) * self.line.motion(places, sample)[0]
-                if not outward[0] > 0 or (outward < 0).any():
-                    return False
-            return not self.line.equation.varies_in_time
-
-        return leads_out(0), leads_out(1)
 
     @cached_property
     def stretch(self) -> Stretch:
@@ -164,6 +149,19 @@ class Span:
 
 
 Layout = tuple[Span, ...]
+
+
+def escapes(layout: Layout, axis: int, side: int) -> bool:
+    """Whether the drift leads outwards from a face on, for good and wherever paths meet it."""
+    span = layout[axis]
+    if span.ends[side].wall not in (Wall.OPEN, Wall.NATURAL) or span.line.equation.varies_in_time:
+        return False
+    sides = [other.line.chart.to_x(other.points(*other.box, 5))[0] for other in layout]
+    sides[axis] = sides[axis][:1]
+    others = np.array(list(product(*sides)))
+    line, places = replace(span.line, others=others, times=np.zeros(len(others))), span.beyond(side)
+    outward = (2 * side - 1) * np.array([line.motion(places, k)[0] for k in range(len(others))])
+    return bool((outward[:, 0] > 0).all() and not (outward < 0).any())
 
 
 def lay_out(

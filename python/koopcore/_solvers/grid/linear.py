@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from ... import _core
 from ..._numerics.arrays import Floats
 from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from .axis import REACH
+from .explicit import compiled
 from .scheme import Scheme
 
 TASK = "the grid"
 _MOST_BAND_BYTES = 6e8
+_RUN = 30.0
+_SCALED_ENCLOSURE = (-1.05, 0.2, 0.9, 1e6, 1e-3)
 
 
 def _slowest_axis(scheme: Scheme) -> int:
@@ -59,7 +62,7 @@ class Banded:
         if info:
             raise Refusal(Code.SINGULAR_MATRIX)
 
-    def solve(self, right: Floats, transposed: bool = False) -> Floats:
+    def solve(self, right: Floats, transposed: bool = False, accuracy: float = 0) -> Floats:
         right = right if transposed else right * self._scales
         solution, _ = lapack.dgbtrs(
             self._factors, *self._widths, right[self._order], self._pivots, trans=int(transposed)
@@ -68,28 +71,45 @@ class Banded:
 
 
 class Iterative:
-    """For grids whose band does not fit. The caller refines the solution and so measures it."""
+    """For grids whose band does not fit. The caller refines the solution and so measures it.
+
+    With every row scaled to a rate of 1, a short run in time is the preconditioner.
+    """
 
     def __init__(self, scheme: Scheme, matrix: sparse.csr_array, settings: Settings) -> None:
+        settings.check(TASK, 8 * 150 * scheme.size + 60 * matrix.nnz)
         self._scales = 1 / abs(matrix).sum(axis=1)
         self._matrix = sparse.csr_array(matrix * self._scales[:, None])
         self._settings = settings
-        self._rtol = math.sqrt(np.clip(settings.rtol, 1e-12, 1e-4)) * 1e-5
+        self._kernels: dict[bool, _core.GridOperator] = {}
         self._subspaces: dict[bool, list[Any]] = {False: [], True: []}
-        settings.check(TASK, 8 * 150 * scheme.size + 24 * matrix.nnz)
 
-    def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        from scipy.sparse.linalg import gcrotmk
+    def solve(self, right: Floats, transposed: bool = False, accuracy: float = 1e-7) -> Floats:
+        from scipy.sparse.linalg import LinearOperator, gcrotmk
+
+        settings = self._settings
+        if transposed not in self._kernels:
+            own = self._matrix.tocoo()
+            entries = (own.row.astype(np.int32), own.col.astype(np.int32), -own.data)
+            self._kernels[transposed] = compiled(
+                len(right), [entries], [], [], transposed, settings
+            )
+
+        def smoothed(vector: Floats) -> Floats:
+            kernel = self._kernels[transposed]
+            return _core.propagate(kernel, _SCALED_ENCLOSURE, vector, [_RUN], settings.limits())[1][
+                0
+            ]
 
         solution, info = gcrotmk(
             self._matrix.T if transposed else self._matrix,
             right if transposed else right * self._scales,
-            rtol=self._rtol,
+            M=LinearOperator(self._matrix.shape, smoothed, dtype=float),
+            rtol=accuracy,
             atol=0,
             m=30,
-            maxiter=300,
+            maxiter=30,
             CU=self._subspaces[transposed],
-            callback=lambda _: self._settings.check(TASK),
         )
         if info:
             raise Refusal(Code.SINGULAR_MATRIX)

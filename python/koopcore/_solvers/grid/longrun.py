@@ -15,7 +15,7 @@ from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from . import leak
-from .layout import Layout
+from .layout import Layout, escapes
 from .level import Claim, Level, occupied
 from .linear import TASK, factorised, restricted
 from .pilot import PATHS, Paths
@@ -84,9 +84,9 @@ class Chain:
         masses[self.is_closed] *= shares[self._sets]
         return masses
 
-    def total(self, rate: Floats) -> Floats:
+    def total(self, rate: Floats, accuracy: float = 1e-7) -> Floats:
         """What a path from each node gathers before an anchor or an exit."""
-        return self._factors.solve(rate * self.is_free)
+        return self._factors.solve(rate * self.is_free, False, accuracy)
 
     def _applied(self, values: Floats) -> tuple[Floats, Floats]:
         """The generator's product and its rounding. It takes differences, so that a constant gives
@@ -116,7 +116,7 @@ class Chain:
             residual[self.is_closed] = (function + product)[self.is_closed] - means[self._sets]
             if not residual.any():
                 return means, 4 * floor
-            potential += self.total(residual) * self.is_closed
+            potential += self.total(residual, 1e-4) * self.is_closed
         return means, errors
 
     def _in_sets(self, function: Floats) -> Floats:
@@ -144,7 +144,7 @@ class LongRun:
         equation, starts, coarse = layout[0].line.equation, self._starts, bool(count % 2)
         faces = leak.open_faces(layout)
         frozen = [
-            (i, side) for i, side in faces if equation.killing == 0 and layout[i].escapes[side]
+            (i, side) for i, side in faces if equation.killing == 0 and escapes(layout, i, side)
         ]
         scheme = Scheme(equation, [span.axis(fineness) for span in layout], frozen)
         self._settings.check(TASK, 8 * scheme.size * 100 * len(layout))
@@ -156,7 +156,7 @@ class LongRun:
         scheme.require_finite(running)
 
         probe = starts.probe(scheme.axes)[0]
-        drain = chain.total(np.ones(scheme.size))
+        drain = chain.total(np.ones(scheme.size), 1e-4)
         is_ergodic = len(chain.anchors) == 1 and chain.is_closed.all()
         limits, noise = np.zeros((2, *rows.shape))
         for row, limit, error in zip(rows, limits, noise, strict=True):

@@ -11,7 +11,7 @@ from scipy import linalg
 from scipy.sparse import linalg as sparse_linalg
 
 from ..._numerics.arrays import EPSILON, Floats
-from ..._problem.modes import Modes, slowest_first
+from ..._problem.modes import Modes
 from ..._problem.problem import Problem
 from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
@@ -29,7 +29,7 @@ from .starts import Starts
 from .walls import with_own_walls
 
 _SPARE_VALUES = 4
-_INSET = 0.75
+_INSET = 0.85
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def modes(problem: Problem, count: int, box: Floats | None, settings: Settings) 
     starts = Starts.at(point)
     paths = Pilot(equation, settings).explore(starts.draw(PATHS), [math.inf])
     layout = lay_out(equation, starts, paths, [math.inf], box)
-    spectrum = _Spectrum(count, 8 / paths.times[-1], settings)
+    spectrum = _Spectrum(count, 30 * count / paths.times[-1], settings)
     refined = refine(spectrum.measure, layout, box is not None, lambda _: True, False, settings)
     if refined.last is None:
         raise Refusal(refined.failure.code, **refined.failure.data)  # type: ignore[union-attr]
@@ -80,7 +80,7 @@ class _Spectrum:
         scheme = Scheme(layout[0].line.equation, [span.axis(fineness) for span in layout])
         values, vectors, rounding = self._solve(scheme)
         self._rate = np.abs(values.real).max()
-        order = slowest_first(values)[: self._count]
+        order = self._order(values)
         values, vectors, rounding = values[order], vectors[order], rounding[order]
         leaks = {}
         if faces := leak.open_faces(layout):
@@ -90,12 +90,7 @@ class _Spectrum:
                 centre = sum(layout[i].bulk) / 2
                 axes[i] = axes[i].cut(side, centre + _INSET * (layout[i].box[side] - centre))
             inner = self._solve(Scheme(scheme.equation, axes))[0]
-            change = np.abs(values - inner[slowest_first(inner)[: self._count]])
-            change = np.minimum(
-                change,
-                np.abs(values[:, None] - inner).min(axis=1)
-                + 1e3 * change * (change > 0.01 * self._rate),
-            )
+            change = np.abs(values[:, None] - inner).min(axis=1)
             leaks = dict.fromkeys(faces, _column(change) / len(faces))
         if len(values) < self._count:
             missing = np.full(self._count - len(values), np.nan)
@@ -104,6 +99,14 @@ class _Spectrum:
         level = Level(scheme.shape, _column(values), _column(rounding), leaks, bulks, self._rate)
         level.modes = list(scheme.axes), vectors
         return level
+
+    def _order(self, values: Any) -> Any:
+        """Rates of decay that are equal within the tolerance keep one order on every grid."""
+        order = np.argsort(-values.real)
+        tie = np.clip(30 * self._settings.rtol, 1e-9, 1e-3) * np.abs(values.real).max()
+        groups = np.cumsum(-np.diff(values.real[order], prepend=np.inf) > tie)
+        turns = np.round(values.imag[order] / tie)
+        return order[np.lexsort((-turns, np.abs(turns), groups))][: self._count]
 
     def _solve(self, scheme: Scheme) -> tuple[Any, Any, Floats]:
         """Values, vectors [value][node], and the rounding of each value."""

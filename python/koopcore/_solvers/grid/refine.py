@@ -97,7 +97,8 @@ def _refine(
     best: Refined,
 ) -> Failure | None:
     ratio = 1.4 if len(box.layout) == 1 else 1.25 if len(box.layout) == 2 else 1.2
-    fineness, objections, repeats = 1.0, 0, 0
+    fineness = float(np.clip((1e-6 / (settings.rtol or 1e-6)) ** (1 / 12), 0.7, 1))
+    fineness, objections, repeats = fineness if len(box.layout) > 1 else 1.0, 0, 0
     same_box: list[Level] = []
     levels: list[Level] = []
     while True:
@@ -112,7 +113,7 @@ def _refine(
         tolerance = settings.tolerance(level.values)
         resolution = _resolution(levels, ratio, is_low_order)
         errors = resolution + sum(level.leaks.values()) + level.slowing + level.rounding
-        errors = np.nan_to_num(errors, nan=np.inf)
+        errors = np.where(np.isnan(errors), np.inf, errors)
         _log.debug(
             "grid %s in %.3f s: value %s; of the tolerance: resolution %.2g, leaks %s, clock "
             "%.2g (cap %.3g), rounding %.2g",

@@ -17,7 +17,7 @@ from . import leak
 from .clock import Clock
 from .explicit import Evolved, Explicit
 from .implicit import Implicit, Stalled
-from .layout import Layout
+from .layout import Layout, escapes
 from .level import Claim, Level, occupied
 from .linear import TASK
 from .pilot import Paths
@@ -94,7 +94,7 @@ class Transient:
         )
         accuracy = 1e-3 * least / ((largest or 1) * (1 if self._is_forward else scheme.size))
         accuracy = float(np.clip(accuracy or 1e-12, 1e-200, 1e-3 * max(self._settings.rtol, 1e-9)))
-        clock = Clock(self._first_cap(scheme, fineness) if before is None else before.cap)
+        clock = Clock(max(self._least_cap(scheme, fineness), 0 if before is None else before.cap))
         if equation.varies_in_time:
             sweep = self._varying(scheme, rows, vectors, clock, fineness, coarse)
         else:
@@ -102,13 +102,14 @@ class Transient:
         # A start beside an exit reads part of its value from the payoff there.
         if equation.has_exits:
             sweep.values += starts.read(scheme.axes, scheme.payoffs()[None], coarse)
-        return self._judged(layout, scheme, rows, vectors, sweep, before)
+        return self._judged(layout, scheme, rows, vectors, sweep, before, fineness)
 
     def _rates(self, coefficients: Coefficients, fineness: float) -> Floats:
         """As the clock sees them. A Faber series pays far less for diffusion than for drift."""
         return total_rate(coefficients, fineness, 1 if self._equation.varies_in_time else 0.05)
 
-    def _first_cap(self, scheme: Scheme, fineness: float) -> float:
+    def _least_cap(self, scheme: Scheme, fineness: float) -> float:
+        """No place that a pilot path has reached is slowed."""
         paths, rates = self._paths, []
         is_timed = self._equation.varies_in_time
         for k in range(1, len(paths.times), 4) if is_timed else [0]:
@@ -202,6 +203,7 @@ class Transient:
         vectors: Floats,
         sweep: Sweep,
         before: Level | None,
+        fineness: float,
     ) -> Level:
         wanted = slice(-self._wanted, None)
         equation, times, sizes = self._equation, np.array(self._times), np.abs(rows)
@@ -219,7 +221,7 @@ class Transient:
             total = np.ones(1)
         # Rows that do not sum to exactly zero act as a faint killing.
         steps = (visits @ total_rate(sweep.rates)).T[:, None] / vectors.sum(axis=1)
-        rounding = rounding + 0.3 * EPSILON * steps * typical * gain + sweep.errors
+        rounding = rounding + 0.15 * EPSILON * steps * typical * gain + sweep.errors
 
         tall = leak.heights(layout, equation.observables)[:, None]
         if equation.sources:
@@ -242,7 +244,7 @@ class Transient:
             ]
             chance, there, is_real = (np.stack(parts, -1) for parts in zip(*found, strict=True))
             cost = there + scale
-            if chance.max() > 1e-3 and span.escapes[face[1]]:
+            if chance.max() > 1e-3 and escapes(layout, *face):
                 share, amounts = leak.after_escape(span, face[1])
                 cost = np.fmin(cost, share * cost + amounts[:, None])
             leaks[face] = (chance[:, None] * cost * gain)[wanted]
@@ -264,9 +266,9 @@ class Transient:
         caps, losses = sweep.clock.losses(weights, ends, pace)
         level.slowing = losses[caps >= sweep.clock.cap].max(initial=0) * level.scale
         # The next grid's clock may err by a part of what that grid will err by itself.
-        expected = (
-            1e-3 * level.scale if before is None else np.abs(level.values - before.values) / 10
-        )
+        expected = 1e-3 * level.scale / fineness**8
+        if before is not None:
+            expected = np.minimum(expected, np.abs(level.values - before.values) / 10)
         allowed = 0.3 * np.maximum(self._settings.tolerance(level.values), expected) / level.scale
         enough = max(np.nanmin(allowed, initial=1, where=allowed > 0), losses[-5])
         level.cap = caps[np.argmax(losses <= enough)]
