@@ -11,6 +11,7 @@ import numpy as np
 
 from .._planning import distribute, execution
 from .._planning.plan import Unsupported
+from .._planning.units import with_scaled_atol
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, LimitError, ModelError, warn
@@ -58,11 +59,17 @@ def find_answer(
             f"{len(times) * rows * columns:,} values need about {size / 1e6:,.0f} MB to compute, "
             f"past the memory limit of {settings.memory_limit / 1e6:,.0f} MB"
         )
-    with unsupported_as_error():
+
+    def solve(settings: Settings) -> Answer:
         if executor is None:
-            answer = execution.solve(solver, problem, times, settings)
+            return execution.solve(solver, problem, times, settings)
+        return distribute.solve(executor, solver, problem, times, settings)
+
+    with unsupported_as_error():
+        if solver is None or solver._adaptive:
+            answer, settings = with_scaled_atol(solve, problem, times, settings)
         else:
-            answer = distribute.solve(executor, solver, problem, times, settings)
+            answer = solve(settings)
     for caution in () if answer.failures else answer.cautions:
         warn(describe(caution), depth=1)
     if solver is not None and not solver._adaptive:

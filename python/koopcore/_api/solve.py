@@ -35,7 +35,7 @@ def element(
     t0: float = 0.0,
     method: str | Solver = "auto",
     rtol: float = 1e-6,
-    atol: float = 1e-9,
+    atol: float | None = None,
     threads: int | None = None,
     time_limit: float = 30.0,
     memory_limit: float | None = None,
@@ -60,7 +60,8 @@ def element(
     method
         "auto", "grid", "resolvent", "montecarlo", or a method object.
     rtol, atol
-        The error will be at most atol + rtol |value|.
+        The error will be at most atol + rtol |value|. By default atol is 1e-9, times the size of
+        the observable where that is below 1 and the smaller error can be had.
     threads
         The most threads for the core. By default, what OpenMP is set to.
     time_limit
@@ -104,7 +105,7 @@ def matrix(
     t0: float = 0.0,
     method: str | Solver = "auto",
     rtol: float = 1e-6,
-    atol: float = 1e-9,
+    atol: float | None = None,
     threads: int | None = None,
     time_limit: float = 30.0,
     memory_limit: float | None = None,
@@ -154,7 +155,7 @@ def expectation(
     t0: float = 0.0,
     method: str | Solver = "auto",
     rtol: float = 1e-6,
-    atol: float = 1e-9,
+    atol: float | None = None,
     threads: int | None = None,
     time_limit: float = 30.0,
     memory_limit: float | None = None,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._planning import execution
+from .._planning.units import scaled_atol
 from .._problem import arguments
 from .._problem.arguments import Index
 from .._problem.modes import Eigenfunction, Modes
@@ -106,7 +107,7 @@ def spectrum(
     *,
     method: str | Solver = "auto",
     rtol: float = 1e-6,
-    atol: float = 1e-9,
+    atol: float | None = None,
     time_limit: float = 30.0,
     memory_limit: float | None = None,
 ) -> Spectrum:
@@ -131,6 +132,11 @@ def spectrum(
     problem = Problem(model, Points(np.ones((1, model.size))), 0.0, model.variables, any_start=True)
     with Settings(rtol, atol, None, time_limit, memory_limit) as settings, unsupported_as_error():
         modes = execution.modes(solver, problem, k, settings)
+        if settings.scales_atol and settings.met(np.abs(modes.values), modes.errors).all():
+            slow = settings.with_atol(scaled_atol(np.abs(modes.values).max(initial=0)).item())
+            if not slow.met(np.abs(modes.values), modes.errors).all():
+                better = execution.modes(solver, problem, k, slow)
+                modes = modes if better.failure else better
     if modes.failure and modes.failure.code is Code.MOMENTS_DO_NOT_CLOSE:
         raise ModelError(describe(modes.failure))
     converged = int(np.append(settings.met(np.abs(modes.values), modes.errors), False).argmin())

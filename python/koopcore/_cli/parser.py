@@ -54,7 +54,11 @@ def _add_json(parser: argparse.ArgumentParser) -> None:
 def _add_accuracy(parser: argparse.ArgumentParser, threads: bool = True) -> None:
     group = parser.add_argument_group("accuracy and resources")
     group.add_argument("--rtol", type=float, help="relative tolerance (default 1e-6)")
-    group.add_argument("--atol", type=float, help="absolute tolerance (default 1e-9)")
+    group.add_argument(
+        "--atol",
+        type=float,
+        help="absolute tolerance (default 1e-9, or less for a small observable)",
+    )
     if threads:
         group.add_argument("--threads", type=int, help="the most threads to use")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="default 30")

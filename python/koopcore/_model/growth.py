@@ -61,7 +61,7 @@ def runaway(
 
     `negative` are those that start below zero. The others may be confined to positive values.
     """
-    if _grows_linearly(model):
+    if grows_linearly(model):
         return frozenset()
     with np.errstate(all="ignore"):
         return _Probe(model, negative, moment, ranges).run()
@@ -80,7 +80,7 @@ def inputs(model: Model) -> list[set[int]]:
     ]
 
 
-def _grows_linearly(model: Model) -> bool:
+def grows_linearly(model: Model) -> bool:
     try:
         lifting = model.lifting
     except NotSmooth:

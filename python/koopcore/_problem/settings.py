@@ -17,6 +17,7 @@ from .._runtime.memory import default_memory_limit
 from .._runtime.progress import Progress
 from .arguments import number, whole
 
+DEFAULT_ATOL = 1e-9
 _LARGEST_SIZE = 2**62
 
 
@@ -30,7 +31,9 @@ class Settings:
         self, rtol: Any, atol: Any, threads: Any, time_limit: Any, memory_limit: Any
     ) -> None:
         self.rtol = number(rtol, "rtol", 0.0)
-        self.atol = number(atol, "atol", 0.0)
+        #: Whether atol is the default, which may be lowered to suit a small observable.
+        self.scales_atol = atol is None
+        self.atol = DEFAULT_ATOL if atol is None else number(atol, "atol", 0.0)
         if self.rtol == self.atol == 0:
             raise ModelError("rtol and atol cannot both be 0")
         self.threads = 0 if threads is None else whole(threads, "threads", 1, 4096)
@@ -66,6 +69,9 @@ class Settings:
 
     def tightened(self, factor: float) -> Settings:
         return self._changed(rtol=self.rtol / factor, atol=self.atol / factor)
+
+    def with_atol(self, atol: float) -> Settings:
+        return self._changed(atol=atol)
 
     def with_budget(self, budget: float) -> Settings:
         return self._changed(budget=budget)

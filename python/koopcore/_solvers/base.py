@@ -36,6 +36,8 @@ class Answer:
     final: bool = False
     #: What the caller must be warned of.
     cautions: list[Failure] = field(default_factory=list)
+    #: [row]: how large each observable is on the paths, if the solver has seen that.
+    sizes: Floats | None = None
 
     @classmethod
     def unknown(
@@ -54,6 +56,7 @@ class Answer:
             earlier.failures or later.failures,
             later.effort,
             cautions=earlier.cautions or later.cautions,
+            sizes=None if axis == 1 else later.sizes,
         )
 
     def absorb(self, other: Answer, where: Any = ...) -> None:
@@ -67,7 +70,7 @@ class Answer:
         self.values[where] = np.where(better, other.values, values)
         self.errors[where] = np.where(better, other.errors, errors)
         self.method = _both(self.method, other.method) if kept.any() else other.method
-        self.effort = other.effort
+        self.effort, self.sizes = other.effort, other.sizes
 
 
 def _both(first: str, second: str) -> str:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from .._language.equations import TIME
 from .._model.features import Feature
 from .._model.numeric import evaluate, to_function
+from .._model.scales import time_marks
 from .._numerics.arrays import EPSILON, Floats
 from .._problem.problem import Problem
 from .._problem.settings import Settings
@@ -28,7 +31,7 @@ class Flow(Solver):
     """The error is the change over the last three of a run of ever tighter tolerances."""
 
     _title = "the flow"
-    _supports = frozenset({Feature.FINITE_TIME})
+    _supports = frozenset({Feature.FINITE_TIME, Feature.KINKS})
     _formal = False
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
@@ -109,19 +112,39 @@ class _Paths:
         options = {
             "rtol": tolerance,
             "atol": 1e-3 * tolerance * np.abs(starts[starts != 0]).min(initial=1.0),
-            # Where the slope is flat, free steps would grow until they passed over a later pulse.
+            # Where the slope is flat, free steps would grow until they passed over a later bump.
             "max_step": end / (_STEPS_PER_DIGIT * -math.log10(tolerance)),
         }
         if method == "Radau" and starts.shape[1] > 1:
             block = np.ones((len(starts),) * 2)
             options["jac_sparsity"] = sparse.kron(block, sparse.identity(starts.shape[1]))
-        stepper = getattr(integrate, method)(self._slope, 0, starts.ravel(), end, **options)
-        while stepper.status == "running":
-            self._settings.check("the flow")
-            try:
-                failed = stepper.step()
-            except (ValueError, RuntimeError):  # a Jacobian that is not finite, or is singular
-                failed = True
-            if failed:
-                raise Refusal(Code.BLOW_UP, time=stepper.t)
-            yield stepper
+        state = starts.ravel()
+        for first, last in pairwise(self._marks):
+            # Just inside, as a coefficient may switch exactly at either end.
+            inside = np.nextafter([first, last], [last, first]) + 2e-15 * np.array([first, -last])
+
+            def slope(time: float, state: Floats, inside: Floats = inside) -> Floats:
+                return self._slope(min(max(time, inside[0]), inside[1]), state)
+
+            stepper = getattr(integrate, method)(slope, first, state, last, **options)
+            while stepper.status == "running":
+                self._settings.check("the flow")
+                try:
+                    failed = stepper.step()
+                except (ValueError, RuntimeError):  # a Jacobian that is not finite, or is singular
+                    failed = True
+                if failed:
+                    raise Refusal(Code.BLOW_UP, time=stepper.t)
+                yield stepper
+            state = stepper.y
+
+    @cached_property
+    def _marks(self) -> Floats:
+        """No step passes over one of these times, and so none over a pulse or a switch."""
+        model, t0 = self._problem.model, self._problem.t0
+        start = dict(zip(model.variables, self._starts[:, 0], strict=True))
+
+        def at(part: Any, times: Floats) -> Floats:
+            return evaluate(part, start | {TIME: t0 + times})
+
+        return time_marks(model.generator.drift, TIME, at, self._times[-1])

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 SOLVERS: list[tuple[str, str, tuple[str, ...]]] = [
     ("monomials", "Monomials", ()),
     ("stationary", "ClosedLimit", ()),
+    ("sparse_moments", "SparseMoments", ()),
     ("batch", "SplitStarts", ()),
     ("quadrature", "Quadrature", ()),
     ("flow", "Flow", ()),

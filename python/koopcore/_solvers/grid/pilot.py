@@ -23,6 +23,7 @@ _MOST_STEPS = 6000
 # The change of the coefficients over a step, as a share of the step's own length.
 _ROUGHNESS = 0.2
 _MOST_TRIES = 8
+_LADDER_STEPS = 32
 _MOST_MARKS = 400
 
 
@@ -76,10 +77,17 @@ class Pilot:
         end = wanted[-1] if wanted[-1] < math.inf else self._settling_time(starts)
         times = self._snapshots(starts, end, wanted)
         steps = np.full(len(times) - 1, 4)
-        for _ in range(_MOST_TRIES):
+        for attempt in range(_MOST_TRIES):
             paths = self.run(starts, times, steps)
             if (paths.roughness <= 1.5 * _ROUGHNESS).all():
                 break
+            if attempt == 1 and paths.roughness.max() > 2:
+                # The steps may be too long by any number of orders.
+                reach = _MOST_STEPS / _LADDER_STEPS / 16 * self._settling_time(starts)
+                if reach < end:
+                    times = self._snapshots(starts, reach, [])
+                    steps = np.full(len(times) - 1, _MOST_STEPS // len(times) // 4)
+                    continue
             growth = np.clip(paths.roughness / _ROUGHNESS, 1, 6)
             steps = np.ceil(steps * growth).astype(np.int64)
             if steps.sum() > _MOST_STEPS:
@@ -89,8 +97,10 @@ class Pilot:
     def _settling_time(self, starts: Floats) -> float:
         """Many times the longest step that the coefficients allow, in whatever units."""
         times = np.concatenate([[0], 2.0 ** np.arange(-90, 90)])
-        paths = self.run(starts[::16], times, np.full(len(times) - 1, 32))
+        paths = self.run(starts[::16], times, np.full(len(times) - 1, _LADDER_STEPS))
         is_late = (paths.roughness > 2 * _ROUGHNESS) | (paths.weights[1:].mean(axis=1) < 1e-3)
+        moves = (np.diff(paths.points, axis=0) != 0).any(axis=(1, 2))
+        is_late |= np.logical_or.accumulate(moves) & ~moves
         is_late[:4], is_late[-1] = False, True
         return 8 * times[1 + is_late.argmax()]
 

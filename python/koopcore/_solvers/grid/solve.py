@@ -38,6 +38,10 @@ def solve(
         answer.errors[..., region.columns] = np.where(region.factors == 0, 0, errors)
         if refined.last is not None:
             answer.effort = " x ".join(map(str, refined.last.shape)) + " nodes"
+            scale = np.broadcast_to(refined.last.scale, refined.last.values.shape)
+            answer.sizes = np.fmax(
+                scale.max(axis=(0, 2)), 0 if answer.sizes is None else answer.sizes
+            )
         if refined.failure and not answer.failures:
             answer.failures = [refined.failure]
     return answer
