@@ -132,7 +132,7 @@ def test_a_polynomial_covariance_needs_no_lift(model):
 )
 def test_a_kink_is_named(drift, name):
     with pytest.raises(kc.ModelError, match=name):
-        kc.element(kc.SDE.parse(f"dx = {drift} dt + dW"), "x", "x", 0.1)
+        kc.element(kc.SDE.parse(f"dx = {drift} dt + dW"), "x", "x", 0.1, method="resolvent")
 
 
 @pytest.mark.parametrize(

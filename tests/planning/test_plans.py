@@ -79,7 +79,7 @@ def test_auto_plans_only_with_solvers_that_name_the_feature(feature, monkeypatch
     )
     assert willing in special
     assert all(feature in solver._supports for solver in special)
-    assert len(plain) >= len(special) + 3
+    assert len(plain) >= len(special) + 2
 
 
 def test_a_solver_in_the_registry_is_a_method_of_the_command_line(monkeypatch, tmp_path, capsys):

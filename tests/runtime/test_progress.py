@@ -28,7 +28,7 @@ def test_a_terminal_shows_it_and_then_clears_it(monkeypatch):
             shown += os.read(reader, 65536).decode()
     os.close(reader)
     *_, bar, blank, _, _ = shown.split("\r")
-    assert "s of at most 600: spectral" in bar
+    assert "s of at most 600: grid" in bar
     assert blank == " " * len(bar.rstrip())
 
 

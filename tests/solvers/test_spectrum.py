@@ -113,4 +113,4 @@ def test_a_fast_angle_holds_the_slowest_mode():
 
 def test_a_continuous_spectrum_is_named():
     with pytest.raises(kc.ConvergenceError, match="continuous"):
-        kc.spectrum(kc.models.van_der_pol(), 3, rtol=1e-3, time_limit=300)
+        kc.spectrum(kc.SDE.parse("dx = -tanh(x) dt + dW"), 3, rtol=1e-3, time_limit=300)

@@ -27,7 +27,7 @@ def test_closed_moments_in_many_variables():
 
 def test_a_gibbs_density_with_no_start_given():
     result = steady(kc.models.double_well(), "x^2")
-    assert result.method == "spectral"
+    assert result.method == "grid"
     assert_within(result, 0.832232981323259, 1e-13)
 
 
@@ -61,7 +61,7 @@ def test_finite_and_infinite_horizons_together():
     [
         pytest.param("dx = dW", "x", id="Brownian mean"),
         pytest.param("dx = dW", "x^2", id="Brownian spread"),
-        pytest.param("dx = dW", "1/(1 + x^2)", id="Brownian, bounded observable"),
+        pytest.param("dx = dW", "tanh(x)", id="Brownian, bounded observable"),
         pytest.param("dx = -x/(4 + 4 x^2) dt + dW", "1/(1 + x^2)", id="null recurrent"),
         pytest.param("dx = x dt + dW", "x", id="unstable"),
         pytest.param("dx = x^3 dt + dW", "x", id="explosive"),

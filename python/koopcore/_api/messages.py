@@ -95,7 +95,8 @@ _TEMPLATES = {
     "rare event or a jump between two steps; compare with more paths and another dt",
     Code.UNDEFINED_ON_GRID: "the model or the observable is undefined at {place}, which paths may "
     "come near",
-    Code.START_OUTSIDE_BOX: "a start lies outside the box",
+    Code.START_TOO_HEAVY: "the tail of the starting distribution is too heavy for this "
+    "observable, whose mean may not exist",
     Code.BOX_TOO_SMALL: "the box is too small in {name}: paths that leave it matter",
     Code.TAILS_TOO_HEAVY: "no box is wide enough in {name}: the paths explode, or the tails are "
     "too heavy for this observable",

@@ -47,7 +47,8 @@ def ranges(model: Model, lowest: Sequence[float], highest: Sequence[float]) -> t
         low, high = model.domain.walls.get(i, (-np.inf, np.inf))
         low = max(low, _fence(drift, variance, symbol, lowest[i], -np.inf))
         high = min(high, _fence(drift, variance, symbol, highest[i], np.inf))
-        signs = np.sign(evaluate(drift, point | {symbol: np.array([-sizes, sizes])}) + 0 * sizes)
+        places = np.array([-sizes, sizes])
+        signs = np.sign(evaluate(drift, point | {symbol: places}) + 0 * places)
         turns = sizes[1:][(signs[:, 1:] * signs[:, :-1] < 0).any(axis=0)]
         unit = max(1, abs(lowest[i]), abs(highest[i]), *(turns if len(turns) < 8 else ()))
         found.append(Range(low, high, 10.0 ** round(np.log10(unit))))

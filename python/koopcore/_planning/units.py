@@ -26,8 +26,10 @@ def with_scaled_atol(
     If that fails, it stands."""
     answer = solve(settings)
     for _ in range(_MOST_PASSES if settings.scales_atol else 0):
+        if answer.failures:
+            break
         excess = answer.errors - settings.rtol * np.abs(answer.values)
-        if answer.failures or not (excess > 0).any():
+        if not (excess > 0).any():
             break
         sizes = _sizes(problem, times[-1]) if answer.sizes is None else answer.sizes
         sizes = np.fmax(sizes, np.abs(answer.values).max(axis=(0, 2)))

@@ -66,7 +66,7 @@ class Code(Enum):
 
     # The grid.
     UNDEFINED_ON_GRID = auto()
-    START_OUTSIDE_BOX = auto()
+    START_TOO_HEAVY = auto()
     BOX_TOO_SMALL = auto()
     TAILS_TOO_HEAVY = auto()
     MASS_ESCAPES = auto()

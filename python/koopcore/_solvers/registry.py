@@ -17,7 +17,8 @@ SOLVERS: list[tuple[str, str, tuple[str, ...]]] = [
     ("batch", "SplitStarts", ()),
     ("quadrature", "Quadrature", ()),
     ("flow", "Flow", ()),
-    ("grid", "Grid", ("grid", "spectral")),
+    ("grid", "Grid", ("grid",)),
+    ("grid", "Spectral", ("spectral",)),
     ("resolvent", "Resolvent", ("resolvent",)),
     ("montecarlo", "MonteCarlo", ("montecarlo",)),
 ]

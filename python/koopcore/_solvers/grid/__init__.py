@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -39,6 +39,7 @@ class Grid(Solver):
     __module__ = "koopcore"
 
     _title = "the grid"
+    _name = "grid"
     _supports = frozenset(Feature) - {Feature.JUMPS, Feature.COUNTS, Feature.EXITS}
     _most_variables = 3
 
@@ -79,7 +80,9 @@ class Grid(Solver):
         if len(times):
             with one_thread(), np.errstate(all="ignore"):
                 parts.append(solve(problem, times, box, settings))
-        return reduce(Answer.joined, parts)
+        answer = reduce(Answer.joined, parts)
+        answer.method = answer.method.replace("grid", self._name)
+        return answer
 
     def _modes(self, problem: Problem, count: int, settings: Settings) -> Modes:
         from .modes import modes
@@ -89,14 +92,21 @@ class Grid(Solver):
         if risk := existence_risk(problem):
             raise Refusal(Code.MAY_HAVE_NO_STEADY_STATE, cause=risk)
         with one_thread(), np.errstate(all="ignore"):
-            return modes(problem, count, self._box_for(problem), settings)
+            return replace(
+                modes(problem, count, self._box_for(problem), settings), method=self._name
+            )
 
 
 @dataclass(frozen=True)
 class Spectral(Grid):
-    """Another name for `Grid`."""
+    """`Grid` by its former name, which its results carry too."""
 
     __module__ = "koopcore"
+
+    _name = "spectral"
+
+    def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
+        yield from ()
 
 
 def _at_start(problem: Problem, settings: Settings) -> Answer | None:

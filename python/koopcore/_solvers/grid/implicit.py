@@ -13,7 +13,8 @@ from scipy.linalg import expm
 from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from .explicit import Evolved
-from .linear import TASK, Banded, bandwidth, fits_in_band, restricted
+from .layout import TASK
+from .linear import Banded, bandwidth, fits_in_band, restricted
 from .scheme import Coefficients, Scheme, total_rate
 
 _MOST_VECTORS = 64

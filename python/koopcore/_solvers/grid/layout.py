@@ -10,7 +10,10 @@ from itertools import product
 
 import numpy as np
 
+from ..._model.scales import arguments_with
 from ..._numerics.arrays import Floats
+from ..._problem.settings import Settings
+from ..._runtime.failures import Code, Refusal
 from . import landmarks
 from .axis import Axis, Chart, Cluster, Stretch
 from .equation import End, Equation, Wall
@@ -19,7 +22,10 @@ from .pilot import Paths
 from .starts import Starts
 from .walls import period
 
+TASK = "the grid"
 SPACING = 0.16
+_MOST_NODES_PER_AXIS = 50_000
+_BYTES_PER_NODE_AND_AXIS = 600
 _MARGIN = 1.7
 _SAMPLES = 7
 _MOST_EQUILIBRIA = 24
@@ -151,17 +157,41 @@ class Span:
 Layout = tuple[Span, ...]
 
 
+def axes_of(layout: Layout, fineness: float, settings: Settings) -> list[Axis]:
+    axes = [span.axis(fineness) for span in layout]
+    settings.check(TASK, _BYTES_PER_NODE_AND_AXIS * len(axes) * math.prod(a.size for a in axes))
+    if max(axis.size for axis in axes) > _MOST_NODES_PER_AXIS:
+        raise Refusal(Code.GRID_STALLED)
+    return axes
+
+
 def escapes(layout: Layout, axis: int, side: int) -> bool:
     """Whether the drift leads outwards from a face on, for good and wherever paths meet it."""
+    outward = _outward_drift(layout, axis, side)
+    return bool((outward[:, 0] > 0).all() and not (outward < 0).any())
+
+
+def returns(layout: Layout, axis: int, side: int) -> bool:
+    """Whether the drift beyond a face is inward, with no feature that the samples could miss."""
+    line = layout[axis].line
+    if not all(
+        line.vanishes_at_wall(part) for _, part in arguments_with(line.equation.parts, line.symbol)
+    ):
+        return False
+    outward = _outward_drift(layout, axis, side)
+    return bool((outward[:, 0] < 0).all() and not (outward > 0).any())
+
+
+def _outward_drift(layout: Layout, axis: int, side: int) -> Floats:
+    """[place on the face][distance beyond it]. Zero where that tells nothing."""
     span = layout[axis]
     if span.ends[side].wall not in (Wall.OPEN, Wall.NATURAL) or span.line.equation.varies_in_time:
-        return False
+        return np.zeros((1, 1))
     sides = [other.line.chart.to_x(other.points(*other.box, 5))[0] for other in layout]
     sides[axis] = sides[axis][:1]
     others = np.array(list(product(*sides)))
     line, places = replace(span.line, others=others, times=np.zeros(len(others))), span.beyond(side)
-    outward = (2 * side - 1) * np.array([line.motion(places, k)[0] for k in range(len(others))])
-    return bool((outward[:, 0] > 0).all() and not (outward < 0).any())
+    return (2 * side - 1) * np.array([line.motion(places, k)[0] for k in range(len(others))])
 
 
 def lay_out(

@@ -76,13 +76,23 @@ def barrier(scheme: Scheme, face: Face, rates: Coefficients, start: Floats, time
 
 
 def through(
-    scheme: Scheme, face: Face, rates: Coefficients, visits: Floats, harm: Floats, most: Any
+    scheme: Scheme,
+    face: Face,
+    rates: Coefficients,
+    visits: Floats,
+    harm: Floats,
+    most: Any,
+    pace: float = math.inf,
 ) -> Crossings:
-    """`visits` is the time spent at each node, [time][node], and `harm` is [row][node]."""
+    """`visits` is the time spent at each node, [time][node], and `harm` is [row][node].
+
+    If paths come straight back, reflection costs only the time that they would have spent outside.
+    `pace` is then the rate at which that tells.
+    """
     layers = _layers(scheme, face)[: len(_FILTERS)]
-    rate = np.abs(rates[Term(SPEED, face[0])][layers[1]])
-    if Term(DIFFUSIVITY, face[0]) in rates:
-        rate = rate + rates[Term(DIFFUSIVITY, face[0])][layers[1]]
+    speed = np.abs(rates[Term(SPEED, face[0])][layers[1]])
+    rate = speed + rates.get(Term(DIFFUSIVITY, face[0]), np.zeros(scheme.size))[layers[1]]
+    rate = rate * np.fmin(1, 3 * pace / speed)
     weights = np.concatenate([rate[None], rate * harm[:, layers[0]]])
     flows = visits[:, layers] @ weights.T
     sums = np.abs(_FILTERS @ flows)

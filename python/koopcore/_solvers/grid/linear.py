@@ -14,9 +14,9 @@ from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from .axis import REACH
 from .explicit import compiled
+from .layout import TASK
 from .scheme import Scheme
 
-TASK = "the grid"
 _MOST_BAND_BYTES = 6e8
 _RUN = 30.0
 _SCALED_ENCLOSURE = (-1.05, 0.2, 0.9, 1e6, 1e-3)

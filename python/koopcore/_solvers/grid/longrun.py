@@ -15,9 +15,9 @@ from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from . import leak
-from .layout import Layout, escapes
+from .layout import Layout, axes_of, escapes
 from .level import Claim, Level, occupied
-from .linear import TASK, factorised, restricted
+from .linear import factorised, restricted
 from .pilot import PATHS, Paths
 from .projection import project
 from .scheme import KILLING, Scheme, Term
@@ -146,8 +146,7 @@ class LongRun:
         frozen = [
             (i, side) for i, side in faces if equation.killing == 0 and escapes(layout, i, side)
         ]
-        scheme = Scheme(equation, [span.axis(fineness) for span in layout], frozen)
-        self._settings.check(TASK, 8 * scheme.size * 100 * len(layout))
+        scheme = Scheme(equation, axes_of(layout, fineness, self._settings), frozen)
         cloud = self._paths.cloud()
         guesses = np.median(cloud, axis=0)[None] if before is None else before.peaks
         chain = Chain(scheme, guesses, self._settings)  # type: ignore[arg-type]
@@ -177,6 +176,7 @@ class LongRun:
             gain = starts.read(scheme.axes, np.ones((1, scheme.size)), False, True)[0]
             values = starts.read(scheme.axes, limits, coarse)
             rounding = starts.read(scheme.axes, noise + 4 * EPSILON * np.abs(limits), coarse, True)
+            rounding += starts.beyond_rules(scheme.axes, limits, self._settings.tolerance(values))
             visits = chain.visits(probe)
             reached = np.abs(chain.arrivals(visits) + probe[chain.anchors])
         steady = chain.weighted(reached)

@@ -14,15 +14,16 @@ from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.modes import Modes
 from ..._problem.problem import Problem
 from ..._problem.settings import Settings
+from ..._problem.starts import any_start
 from ..._runtime.failures import Code, Refusal
 from . import leak
 from .axis import Axis
 from .explicit import Explicit
-from .layout import Layout, lay_out
+from .layout import TASK, Layout, axes_of, lay_out
 from .level import Level
-from .linear import TASK, Banded, fits_in_band, restricted
+from .linear import Banded, fits_in_band, restricted
 from .pilot import PATHS, Pilot
-from .refine import refine
+from .refine import Box, refine
 from .regions import equation_of
 from .scheme import Scheme, total_rate
 from .starts import Starts
@@ -30,6 +31,7 @@ from .walls import with_own_walls
 
 _SPARE_VALUES = 4
 _INSET = 0.85
+_PATIENCE = 2
 
 
 @dataclass(frozen=True)
@@ -45,15 +47,13 @@ class _Eigenfunction:
 
 
 def modes(problem: Problem, count: int, box: Floats | None, settings: Settings) -> Modes:
-    from ..._problem.starts import any_start
-
     point = any_start(problem.model)[None]
     equation = with_own_walls(equation_of(problem), point).without_observables()
     starts = Starts.at(point)
     paths = Pilot(equation, settings).explore(starts.draw(PATHS), [math.inf])
     layout = lay_out(equation, starts, paths, [math.inf], box)
     spectrum = _Spectrum(count, 30 * count / paths.times[-1], settings)
-    refined = refine(spectrum.measure, layout, box is not None, lambda _: True, False, settings)
+    refined = refine(spectrum.measure, Box(layout, box is not None, _PATIENCE), settings)
     if refined.last is None:
         raise Refusal(refined.failure.code, **refined.failure.data)  # type: ignore[union-attr]
     axes, vectors = refined.last.modes
@@ -77,7 +77,7 @@ class _Spectrum:
         self._rate = rate
 
     def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
-        scheme = Scheme(layout[0].line.equation, [span.axis(fineness) for span in layout])
+        scheme = Scheme(layout[0].line.equation, axes_of(layout, fineness, self._settings))
         values, vectors, rounding = self._solve(scheme)
         self._rate = np.abs(values.real).max()
         order = self._order(values)
@@ -90,13 +90,15 @@ class _Spectrum:
                 centre = sum(layout[i].bulk) / 2
                 axes[i] = axes[i].cut(side, centre + _INSET * (layout[i].box[side] - centre))
             inner = self._solve(Scheme(scheme.equation, axes))[0]
-            change = np.abs(values[:, None] - inner).min(axis=1)
+            change = np.abs(values - inner[self._order(inner)])
             leaks = dict.fromkeys(faces, _column(change) / len(faces))
         if len(values) < self._count:
             missing = np.full(self._count - len(values), np.nan)
             values, rounding = np.append(values, missing), np.append(rounding, missing)
         bulks = np.array([span.bulk for span in layout])
-        level = Level(scheme.shape, _column(values), _column(rounding), leaks, bulks, self._rate)
+        level = Level(
+            scheme.shape, _column(values), _column(rounding), leaks, bulks, self._rate, set(faces)
+        )
         level.modes = list(scheme.axes), vectors
         return level
 

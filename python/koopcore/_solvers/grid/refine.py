@@ -15,9 +15,8 @@ from ..._numerics.arrays import Floats
 from ..._problem.settings import Settings
 from ..._runtime.errors import LimitError
 from ..._runtime.failures import Code, Failure, Refusal
-from .layout import Layout
+from .layout import TASK, Layout
 from .level import Face, Level
-from .linear import TASK
 
 #: From a layout, a fineness, the level before, and the number of levels so far.
 Measure = Callable[[Layout, float, Level | None, int], Level]
@@ -27,7 +26,6 @@ _log = logging.getLogger("koopcore")
 _ORDER = 5
 _SLOWEST_RATIO = 0.9
 _MOST_WIDENINGS = 16
-_MOST_NODES_PER_AXIS = 30_000
 _MOST_OBJECTIONS = 2
 
 
@@ -40,19 +38,22 @@ class Refined:
 
 
 @dataclass
-class _Box:
+class Box:
     layout: Layout
     is_fixed: bool
-    #: How often each face has been moved.
-    moves: dict[Face, int] = field(default_factory=dict)
+    #: How often a face is moved though that does not halve its leak.
+    patience: int = 7
+    #: Each face's leak before each of its moves.
+    history: dict[Face, list[float]] = field(default_factory=dict)
 
-    def widen(self, faces: Sequence[Face], occupied: Floats) -> bool:
+    def widen(self, excess: dict[Face, float], occupied: Floats) -> bool:
         spans = list(self.layout)
-        for axis, side in faces:
-            moves = self.moves.get((axis, side), 0)
-            if not self.is_fixed and moves < _MOST_WIDENINGS:
-                spans[axis] = spans[axis].widened(side, min(1.4 ** (1.6**moves), 30))
-                self.moves[axis, side] = moves + 1
+        for (axis, side), leak in excess.items():
+            past = self.history.setdefault((axis, side), [])
+            is_vain = len(past) >= self.patience and leak > past[-self.patience] / 2
+            if not (self.is_fixed or is_vain or len(past) >= _MOST_WIDENINGS):
+                spans[axis] = spans[axis].widened(side, min(1.4 ** (1.6 ** len(past)), 30))
+                past.append(leak)
         if all(new.box == old.box for new, old in zip(spans, self.layout, strict=True)):
             return False
         self.layout = tuple(
@@ -69,17 +70,14 @@ class _Box:
 
 def refine(
     measure: Measure,
-    layout: Layout,
-    is_fixed: bool,
-    is_confirmed: Callable[[Level], bool],
-    is_low_order: bool,
+    box: Box,
     settings: Settings,
+    is_confirmed: Callable[[Level], bool] = lambda level: True,
+    is_low_order: bool = False,
 ) -> Refined:
     best = Refined()
     try:
-        best.failure = _refine(
-            measure, _Box(layout, is_fixed), is_confirmed, is_low_order, settings, best
-        )
+        best.failure = _refine(measure, box, is_confirmed, is_low_order, settings, best)
     except Refusal as refusal:
         best.failure = refusal.failure
     except LimitError:
@@ -90,7 +88,7 @@ def refine(
 
 def _refine(
     measure: Measure,
-    box: _Box,
+    box: Box,
     is_confirmed: Callable[[Level], bool],
     is_low_order: bool,
     settings: Settings,
@@ -138,7 +136,8 @@ def _refine(
 
         faces = _leaking(level, same_box, np.where(is_open, tolerance, np.inf), resolution)
         same_box.append(level)
-        if faces and box.widen(faces, level.occupied):
+        excess = {face: _excess(level.leaks[face], tolerance) for face in faces}
+        if faces and box.widen(excess, level.occupied):
             same_box.clear()
             if any((level.leaks[face] > 0.01 * level.scale).any() for face in faces):
                 levels.clear()
@@ -146,13 +145,11 @@ def _refine(
                 if repeats % 3:
                     continue
         elif faces and len(levels) > 2:
-            worst = max(faces, key=lambda face: _excess(level.leaks[face], tolerance))
+            worst = max(faces, key=excess.__getitem__)
             if (level.leaks[worst] > tolerance)[is_open].any():
                 return box.failure(worst)
         if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():
             return Failure(Code.ROUNDING)
-        if max(level.shape) > _MOST_NODES_PER_AXIS:
-            return Failure(Code.GRID_STALLED)
         # At the best order, and with a cost no more than that of the nodes alone.
         needed = _excess(np.where(is_open, resolution, 0), tolerance) ** (len(box.layout) / 8)
         if (

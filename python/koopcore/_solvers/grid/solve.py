@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ..._numerics.arrays import Floats
+from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.problem import Problem
 from ..._problem.settings import Settings
-from ..._runtime.failures import Code, Refusal
+from ..._runtime.errors import ModelError
 from ..base import Answer
 from . import witness
 from .equation import UNBOUNDED
@@ -21,7 +21,7 @@ from .level import Level
 from .longrun import LongRun
 from .pilot import PATHS, Pilot
 from .projection import is_oblique
-from .refine import Refined, refine
+from .refine import Box, Refined, refine
 from .regions import Region, equation_of, regions
 from .starts import Starts
 from .transient import Transient
@@ -31,6 +31,7 @@ def solve(
     problem: Problem, times: Sequence[float], box: Floats | None, settings: Settings
 ) -> Answer:
     answer = Answer.unknown(problem, times, "grid")
+    settings.progress.stage = "grid"
     for region in regions(equation_of(problem), Starts.of(problem.starts)):
         refined = _in_region(region, times, box, settings)
         answer.values[..., region.columns] = refined.values * region.factors
@@ -54,7 +55,13 @@ def _in_region(
     if box is not None:
         box = box[region.axes]
         if ((starts.draw(PATHS) < box[:, 0]) | (starts.draw(PATHS) > box[:, 1])).any():
-            raise Refusal(Code.START_OUTSIDE_BOX)
+            raise ModelError("a start lies outside the box")
+    if not equation.size and equation.killing == 0 and not equation.sources:
+        clock = np.array(times)
+        values = np.array(
+            [equation.sample(f, [], clock) + np.zeros_like(clock) for f in equation.observables]
+        )
+        return Refined(values.T[..., None], EPSILON * np.abs(values.T[..., None]))
     if not equation.size:
         # Only time matters. A variable that rests gives the grid something to stand on.
         rest = sp.Dummy()
@@ -75,4 +82,4 @@ def _in_region(
         return witness.confirms(pilot, paths, level.claims, largest)
 
     is_low_order = is_oblique((*equation.coefficients, *equation.sources), equation.variables)
-    return refine(measure, layout, box is not None, is_confirmed, is_low_order, settings)
+    return refine(measure, Box(layout, box is not None), settings, is_confirmed, is_low_order)

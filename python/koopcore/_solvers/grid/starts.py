@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -12,10 +13,13 @@ from numpy.typing import NDArray
 from ..._numerics.arrays import Floats
 from ..._problem.laws import Law
 from ..._problem.readouts import Readout, TaylorCoefficients
+from ..._runtime.failures import Code, Refusal
 from .axis import Axis
 
 _SPARE_TAYLOR_NODES = 10
 _NEGLIGIBLE_WEIGHT = 1e-17
+# A law whose rule goes on for this many times the width of its bulk has a heavy tail.
+_HEAVY = 10
 _COLUMNS_AT_ONCE = 4096
 
 
@@ -74,8 +78,14 @@ class Averages(Values):
     """Each functional is an integral against one of a law's weight functions."""
 
     def __init__(self, law: Law) -> None:
-        self._law = law
+        self._law, self._is_tail = law, False
         self.points, self._masses = law.fine_rule(False)
+
+    def tails(self) -> Averages:
+        """Only the last factor of two in the distance that a heavy tail is followed for."""
+        other = copy(self)
+        other._is_tail = True
+        return other
 
     def extent(self) -> tuple[float, float]:
         kept = self.points[np.abs(self._masses).max(axis=0) > _NEGLIGIBLE_WEIGHT]
@@ -91,6 +101,13 @@ class Averages(Values):
 
     def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
         points, masses = self._law.fine_rule(coarse)
+        if self._is_tail:
+            low, high = (np.array(self.extent()) + self._law.centre) / 2
+            reach = _HEAVY * np.ptp(points[masses[0] > 1e-3 * masses[0].max()])
+            is_far = (points < min(low, self._law.centre - reach)) | (
+                points > max(high, self._law.centre + reach)
+            )
+            masses = 10 * np.abs(masses) * is_far
         nodes, weights = axis.window(axis.index_of(points))
         rows = [
             np.bincount(nodes.ravel(), (weights.T * row).T.ravel(), axis.size) for row in masses
@@ -131,11 +148,6 @@ class Starts:
             return None
         pairs = zip(self.marginals, self.choices.T, strict=True)
         return np.stack([marginal.points[own] for marginal, own in pairs], axis=1)
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether each column is a mean over paths."""
-        return self.points is not None or not self.choices.any()
 
     def of_constant(self) -> Floats:
         return self.on_axes([])[1]
@@ -194,6 +206,19 @@ class Starts:
                 rows.append(values[0])
             parts.append(np.array(rows))
         return np.concatenate(parts, axis=1)
+
+    def beyond_rules(self, axes: Sequence[Axis], functions: Floats, tolerance: Floats) -> Floats:
+        """What the tails of laws may add to a reading of `functions`, [...][node]."""
+        sizes = np.abs(functions).reshape(-1, functions.shape[-1])
+        total = np.zeros((len(sizes), 1))
+        for i, marginal in enumerate(self.marginals):
+            if isinstance(marginal, Averages):
+                tails = (*self.marginals[:i], marginal.tails(), *self.marginals[i + 1 :])
+                total = total + Starts(tails, self.choices).read(axes, sizes, False, True)
+        total = total.reshape(*functions.shape[:-1], -1)
+        if (total > 1e3 * tolerance).any():
+            raise Refusal(Code.START_TOO_HEAVY)
+        return total
 
     def support(self, axes: Sequence[Axis]) -> Floats:
         """[node]: 1 on the corners of the starts' extent."""

@@ -17,9 +17,8 @@ from . import leak
 from .clock import Clock
 from .explicit import Evolved, Explicit
 from .implicit import Implicit, Stalled
-from .layout import Layout, escapes
+from .layout import TASK, Layout, axes_of, escapes, returns
 from .level import Claim, Level, occupied
-from .linear import TASK
 from .pilot import Paths
 from .projection import project
 from .scheme import Coefficients, Scheme, total_rate
@@ -64,7 +63,7 @@ class Transient:
         runs = len(equation.observables) + 1
         if equation.varies_in_time or any(part.has(TIME) for part in equation.observables):
             runs *= len(times)
-        self._is_forward = starts.is_plain and len(starts) <= runs
+        self._is_forward = starts.points is not None and len(starts) <= runs
 
     @cached_property
     def _marks(self) -> Floats:
@@ -73,7 +72,7 @@ class Transient:
         return time_marks(parts, TIME, lambda f, t: equation.sample(f, point, t), self._times[-1])
 
     def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
-        scheme = Scheme(self._equation, [span.axis(fineness) for span in layout])
+        scheme = Scheme(self._equation, axes_of(layout, fineness, self._settings))
         equation, starts, times = self._equation, self._starts, self._times
         is_timed = any(part.has(TIME) for part in equation.observables)
         held = len(times) * (4 * len(starts) if self._is_forward else len(equation.observables) + 4)
@@ -219,6 +218,9 @@ class Transient:
             typical = local / vectors.sum()
             rounding = 4 * EPSILON * self._read(scheme, np.abs(sweep.evolved), False, True)
             total = np.ones(1)
+            rounding += self._starts.beyond_rules(
+                scheme.axes, sweep.evolved, self._settings.tolerance(sweep.values)
+            )
         # Rows that do not sum to exactly zero act as a faint killing.
         steps = (visits @ total_rate(sweep.rates)).T[:, None] / vectors.sum(axis=1)
         rounding = rounding + 0.15 * EPSILON * steps * typical * gain + sweep.errors
@@ -238,8 +240,9 @@ class Transient:
             if not equation.varies_in_time and not leak.may_grow(sweep.rates):
                 most = np.fmin(most, leak.barrier(scheme, face, sweep.rates, support, times))
             pairs = zip(sweep.visits, total, strict=True)
+            slow = pace if not tall.any() and returns(layout, *face) else math.inf
             found = [
-                leak.through(scheme, face, sweep.rates, own, harm, mass * most)
+                leak.through(scheme, face, sweep.rates, own, harm, mass * most, slow)
                 for own, mass in pairs
             ]
             chance, there, is_real = (np.stack(parts, -1) for parts in zip(*found, strict=True))

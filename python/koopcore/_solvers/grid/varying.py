@@ -23,7 +23,7 @@ from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from .clock import Clock
 from .explicit import compiled
-from .linear import TASK
+from .layout import TASK
 from .scheme import DAMPING, Scheme, Term, total_rate
 
 _NODES = chebyshev.chebpts1(11)

@@ -44,7 +44,8 @@ def _testimony(paths: Paths, claim: Claim, payoff: float) -> tuple[Floats, Float
     values = claim.function(np.nan_to_num(paths.points[k]))
     samples = np.where(weights > 0, weights * values, 0) + paths.paid[k]
     samples = samples[:, np.isfinite(paths.points[k]).all(axis=1)]
-    count = max(samples.shape[1], 1)
+    if not (count := samples.shape[1]):
+        return claim.mean, np.full_like(claim.mean, np.inf)
     deviation = np.maximum(samples.std(axis=1), claim.deviation)
     floor = 1e-3 * np.abs(claim.mean) + 2 * _DEVIATIONS * payoff / count
     return samples.sum(axis=1) / count, _DEVIATIONS * deviation / math.sqrt(count) + floor
