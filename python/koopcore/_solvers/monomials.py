@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from .._model.features import Feature
 from .._model.growth import has_noisy_pole
 from .._problem.existence import existence_risk
@@ -45,6 +47,14 @@ class Monomials(Solver):
             return  # only the flow notices a blow-up
         budget = first_budget(problem) if has_flow or problem.model.size <= 3 else math.inf
         yield Step(self, Stage.FIRST, "exact if the moments close, quick if T is short", budget)
+        if budget < math.inf and not has_flow:
+            yield Step(
+                self,
+                Stage.LAST,
+                "it may reach digits that the grid cannot",
+                3 * budget,
+                Code.OUT_OF_WORK,
+            )
 
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
         try:
@@ -62,7 +72,7 @@ def _expand(problem: Problem, times: Sequence[float], settings: Settings) -> Ans
         if problem.functions and problem.shape[1] > 1:
             shared = _WORK_PER_SHARED_POINT * max(problem.shape[1], 100)
             settings = settings.with_budget(min(settings.budget, shared))
-        answer, is_closed = series.solve(problem, times, settings)
+        answer, is_closed = _series_if_promising(problem, times, settings)
         if is_closed and (risk := _risk(problem, range(problem.expansion.centred.lifting.size))):
             return Answer.unknown(problem, times, "series", risk)
         return answer
@@ -76,6 +86,20 @@ def _expand(problem: Problem, times: Sequence[float], settings: Settings) -> Ans
     answer = closed.solve(system, problem, times, settings)
     answer.final = problem.expansion.starts is None or problem.expansion.starts.ndim == 3
     return answer
+
+
+def _series_if_promising(
+    problem: Problem, times: Sequence[float], settings: Settings
+) -> tuple[Answer, bool]:
+    """Where a grid is waiting, a series that has no digit after a glance is not pursued."""
+    if settings.budget == first_budget(problem) < math.inf and Feature.NOISE in problem.features:
+        answer, is_closed = series.solve(problem, times, settings.with_budget(settings.budget / 12))
+        is_promising = answer.errors[-1].max() < 0.1 * np.abs(answer.values[-1]).max()
+        if not is_promising or Code.OUT_OF_WORK not in [
+            failure.code for failure in answer.failures
+        ]:
+            return answer, is_closed
+    return series.solve(problem, times, settings)
 
 
 def _risk(problem: Problem, used: Iterable[int]) -> Failure | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -141,10 +141,15 @@ class Span:
                 box[side] = self.limits[side]
         return self if self.is_periodic else replace(self, box=(box[0], box[1]))
 
-    def widened(self, side: int, factor: float) -> Span:
-        centre = sum(self.bulk) / 2
-        face = centre + factor * (self.box[side] - centre)
+    def widened(self, side: int, stretch: float) -> Span:
+        """By so many units of the stretch of the bulk, each a factor e far out."""
+        s = self._main.to_s(self.box[side]) + (2 * side - 1) * stretch
+        face = float(self._main.to_y(s, *self.box))
         return self.reaching(face, face)
+
+    def per_unit(self, side: int) -> float:
+        """The units of the whole stretch in one of the bulk's, at a face."""
+        return self.stretch.density(self.box[side]) / self._main.density(self.box[side])
 
     def centred_on(self, low: float, high: float) -> Span:
         """With a bulk that holds this range too, if much of it is outside."""
@@ -182,6 +187,7 @@ def returns(layout: Layout, axis: int, side: int) -> bool:
     return bool((outward[:, 0] < 0).all() and not (outward > 0).any())
 
 
+@lru_cache(12)
 def _outward_drift(layout: Layout, axis: int, side: int) -> Floats:
     """[place on the face][distance beyond it]. Zero where that tells nothing."""
     span = layout[axis]

@@ -51,8 +51,9 @@ class Crossings(NamedTuple):
     chance: Floats
     #: The mean harm there, [time][row].
     harm: Floats
-    #: Whether the mass near the face is a tail, and not the ripples of a coarse grid.
-    is_real: bool
+    #: The logarithm of the mass's fall from one layer of nodes to the next. NaN where the mass
+    #: is no tail, but the ripples of a coarse grid.
+    decay: float
 
 
 def may_grow(rates: Coefficients) -> bool:
@@ -101,7 +102,10 @@ def through(
     profile = flows[-1, :5, 0]
     is_real = bool((profile > 0).all() and np.abs(np.diff(np.log(profile), 2)).max() < 0.7)
     mean = np.minimum(weighed / (total + 1e-300), harm[:, layers[0]].max(axis=1))
-    return Crossings(np.fmin(total[:, 0], most), mean, is_real)
+    if is_real:
+        return Crossings(np.fmin(total[:, 0], most), mean, math.log(profile[3] / profile[1]) / 2)
+    # A tail that does not show among the ripples is well below them.
+    return Crossings(np.fmin(0.2 * total[:, 0], most), mean, math.nan)
 
 
 def _layers(scheme: Scheme, face: Face) -> Any:

@@ -44,8 +44,9 @@ class Level:
     occupied: Floats
     #: The size of the answer if nothing in it cancelled.
     scale: Any
-    #: The faces that real mass reaches, as opposed to the ripples of a coarse grid.
-    reached: set[Face] = field(default_factory=set)
+    #: The faces that real mass reaches, and not only the ripples of a coarse grid. For each, the
+    #: logarithm of the leak's fall with each further unit of the axis's stretch, or zero.
+    reached: dict[Face, float] = field(default_factory=dict)
     claims: list[Claim] = field(default_factory=list)
     #: What the slower clock may have cost, and the cap that the next grid should have.
     slowing: Any = 0.0

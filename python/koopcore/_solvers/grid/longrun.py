@@ -186,12 +186,13 @@ class LongRun:
         scale = np.abs(rows) @ np.abs(steady) + np.abs(visits) @ np.abs(running)
         scale += leak.heights(layout, equation.observables) + np.abs(scheme.payoffs()).max()
         harm = np.abs(rows) + np.abs(limits) + np.abs(running * drain)
-        leaks, met, support = {}, set(), starts.support(scheme.axes)
+        leaks, met, support = {}, {}, starts.support(scheme.axes)
         for face in faces:
             exposure = (visits + steady * np.abs(drain))[None]
             most = np.fmin(1, leak.barrier(scheme, face, chain.rates, support, np.abs(drain).max()))
-            chance, there, is_real = leak.through(scheme, face, chain.rates, exposure, harm, most)
-            met |= {face} if is_real else set()
+            chance, there, decay = leak.through(scheme, face, chain.rates, exposure, harm, most)
+            if not np.isnan(decay):
+                met[face] = decay / scheme.axes[face[0]].step
             cost = there[0] + scale
             if face in frozen:
                 share, amounts = leak.after_escape(layout[face[0]], face[1])

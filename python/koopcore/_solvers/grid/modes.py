@@ -97,7 +97,13 @@ class _Spectrum:
             values, rounding = np.append(values, missing), np.append(rounding, missing)
         bulks = np.array([span.bulk for span in layout])
         level = Level(
-            scheme.shape, _column(values), _column(rounding), leaks, bulks, self._rate, set(faces)
+            scheme.shape,
+            _column(values),
+            _column(rounding),
+            leaks,
+            bulks,
+            self._rate,
+            dict.fromkeys(faces, 0.0),
         )
         level.modes = list(scheme.axes), vectors
         return level

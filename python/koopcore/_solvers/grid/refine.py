@@ -26,6 +26,7 @@ _log = logging.getLogger("koopcore")
 _ORDER = 5
 _SLOWEST_RATIO = 0.9
 _MOST_WIDENINGS = 16
+_WIDEST_STEP = 3.0
 _MOST_OBJECTIONS = 2
 
 
@@ -46,18 +47,21 @@ class Box:
     #: Each face's leak before each of its moves.
     history: dict[Face, list[float]] = field(default_factory=dict)
 
-    def widen(self, excess: dict[Face, float], occupied: Floats) -> bool:
+    def widen(self, excess: dict[Face, float], level: Level) -> bool:
         spans = list(self.layout)
         for (axis, side), leak in excess.items():
             past = self.history.setdefault((axis, side), [])
             is_vain = len(past) >= self.patience and leak > past[-self.patience] / 2
             if not (self.is_fixed or is_vain or len(past) >= _MOST_WIDENINGS):
-                spans[axis] = spans[axis].widened(side, min(1.4 ** (1.6 ** len(past)), 30))
+                blind = min(0.34 * 1.6 ** len(past), _WIDEST_STEP)
+                decay = level.reached.get((axis, side), 0) * self.layout[axis].per_unit(side)
+                wanted = 0.7 * math.log(20 * leak) / decay if decay > 0 else blind
+                spans[axis] = spans[axis].widened(side, np.clip(wanted, blind / 3, 2 * blind))
                 past.append(leak)
         if all(new.box == old.box for new, old in zip(spans, self.layout, strict=True)):
             return False
         self.layout = tuple(
-            span.centred_on(*own) for span, own in zip(spans, occupied, strict=True)
+            span.centred_on(*own) for span, own in zip(spans, level.occupied, strict=True)
         )
         return True
 
@@ -137,7 +141,7 @@ def _refine(
         faces = _leaking(level, same_box, np.where(is_open, tolerance, np.inf), resolution)
         same_box.append(level)
         excess = {face: _excess(level.leaks[face], tolerance) for face in faces}
-        if faces and box.widen(excess, level.occupied):
+        if faces and box.widen(excess, level):
             same_box.clear()
             if any((level.leaks[face] > 0.01 * level.scale).any() for face in faces):
                 levels.clear()

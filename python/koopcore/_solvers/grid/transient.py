@@ -93,11 +93,13 @@ class Transient:
         )
         accuracy = 1e-3 * least / ((largest or 1) * (1 if self._is_forward else scheme.size))
         accuracy = float(np.clip(accuracy or 1e-12, 1e-200, 1e-3 * max(self._settings.rtol, 1e-9)))
-        clock = Clock(max(self._least_cap(scheme, fineness), 0 if before is None else before.cap))
-        if equation.varies_in_time:
+        cap = 0 if before is None else before.cap
+        true = None if equation.varies_in_time else scheme.coefficients()
+        clock = Clock(max(self._least_cap(scheme, true, fineness), cap))
+        if true is None:
             sweep = self._varying(scheme, rows, vectors, clock, fineness, coarse)
         else:
-            sweep = self._constant(scheme, rows, vectors, clock, fineness, coarse, accuracy)
+            sweep = self._constant(scheme, true, rows, vectors, clock, fineness, coarse, accuracy)
         # A start beside an exit reads part of its value from the payoff there.
         if equation.has_exits:
             sweep.values += starts.read(scheme.axes, scheme.payoffs()[None], coarse)
@@ -107,19 +109,23 @@ class Transient:
         """As the clock sees them. A Faber series pays far less for diffusion than for drift."""
         return total_rate(coefficients, fineness, 1 if self._equation.varies_in_time else 0.05)
 
-    def _least_cap(self, scheme: Scheme, fineness: float) -> float:
+    def _least_cap(self, scheme: Scheme, constant: Coefficients | None, fineness: float) -> float:
         """No place that a pilot path has reached is slowed."""
-        paths, rates = self._paths, []
-        is_timed = self._equation.varies_in_time
-        for k in range(1, len(paths.times), 4) if is_timed else [0]:
-            points = np.nan_to_num(paths.points[k]) if is_timed else paths.cloud()[::4]
-            own = self._rates(scheme.coefficients(paths.times[k] * (1 - 1e-9)), fineness)
-            rates.append(own[scheme.nearest(points)].max())
-        return 1.5 * max(rates) or math.inf
+        paths = self._paths
+        if constant is not None:
+            visited = [(constant, paths.cloud()[::4])]
+        else:
+            visited = [
+                (scheme.coefficients(time * (1 - 1e-9)), np.nan_to_num(points))
+                for time, points in zip(paths.times[1::4], paths.points[1::4], strict=True)
+            ]
+        rates = [self._rates(own, fineness)[scheme.nearest(at)].max() for own, at in visited]
+        return 1.2 * max(rates) or math.inf
 
     def _constant(
         self,
         scheme: Scheme,
+        true: Coefficients,
         rows: Floats,
         vectors: Floats,
         clock: Clock,
@@ -128,7 +134,6 @@ class Transient:
         accuracy: float,
     ) -> Sweep:
         times, settings = self._times, self._settings
-        true = scheme.coefficients()
         rates = self._rates(true, fineness)
         pace = clock.pace(rates)
         slowed = {term: pace * factor for term, factor in true.items()}
@@ -233,7 +238,7 @@ class Transient:
         running = np.abs(scheme.flat(scheme.sample(equation.running)))
         harm = sizes.max(axis=0) + times[-1] * running
         pace = sweep.clock.typical_rate() + 1 / times[-1]
-        leaks, reached, support = {}, set(), self._starts.support(scheme.axes)
+        leaks, reached, support = {}, {}, self._starts.support(scheme.axes)
         for face in leak.open_faces(layout):
             span = layout[face[0]]
             most = np.ones(len(times))
@@ -245,13 +250,14 @@ class Transient:
                 leak.through(scheme, face, sweep.rates, own, harm, mass * most, slow)
                 for own, mass in pairs
             ]
-            chance, there, is_real = (np.stack(parts, -1) for parts in zip(*found, strict=True))
+            chance, there, decay = (np.stack(parts, -1) for parts in zip(*found, strict=True))
             cost = there + scale
             if chance.max() > 1e-3 and escapes(layout, *face):
                 share, amounts = leak.after_escape(span, face[1])
                 cost = np.fmin(cost, share * cost + amounts[:, None])
             leaks[face] = (chance[:, None] * cost * gain)[wanted]
-            reached |= {face} if is_real.any() else set()
+            if not np.isnan(decay).all():
+                reached[face] = np.nanmin(decay) / scheme.axes[face[0]].step
 
         ends = sweep.masses[:, -1].sum(axis=0)
         level = Level(
