@@ -16,11 +16,15 @@ from ._runtime.errors import (
 
 if TYPE_CHECKING:
     from . import models
+    from ._api.density import Density, density
+    from ._api.expectation import expectation, probability
     from ._api.matrix import KoopmanMatrix
+    from ._api.moments import Moments, moments
+    from ._api.passage import FirstPassage, first_passage
     from ._api.result import Result
     from ._api.sde import SDE
     from ._api.simulate import Paths, simulate
-    from ._api.solve import element, expectation, matrix
+    from ._api.solve import element, matrix
     from ._api.spectrum import Spectrum, spectrum
     from ._api.sweep import sweep
     from ._data.edmd import edmd
@@ -49,13 +53,22 @@ _HOMES = {
     "Result": "_api.result",
     "edmd": "_data.edmd",
     "element": "_api.solve",
-    "expectation": "_api.solve",
+    "expectation": "_api.expectation",
+    "probability": "_api.expectation",
+    "Moments": "_api.moments",
+    "moments": "_api.moments",
+    "Density": "_api.density",
+    "density": "_api.density",
+    "FirstPassage": "_api.passage",
+    "first_passage": "_api.passage",
     "matrix": "_api.solve",
 }
 
 __all__ = [
     "SDE",
     "ConvergenceError",
+    "Density",
+    "FirstPassage",
     "Grid",
     "Hermite",
     "KoopcoreError",
@@ -64,17 +77,22 @@ __all__ = [
     "Legendre",
     "LimitError",
     "ModelError",
+    "Moments",
     "MonteCarlo",
     "Paths",
     "Resolvent",
     "Result",
     "Spectral",
     "Spectrum",
+    "density",
     "edmd",
     "element",
     "expectation",
+    "first_passage",
     "matrix",
     "models",
+    "moments",
+    "probability",
     "simulate",
     "spectrum",
     "sweep",

@@ -75,7 +75,8 @@ def find_answer(
     if solver is not None and not solver._adaptive:
         return answer, (answer.effort,)
     verdict = "missed" if answer.failures else "met"
-    return answer, (answer.effort, f"{verdict} rtol {settings.rtol:g}, atol {settings.atol:g}")
+    atol = "" if settings.floor else f", atol {settings.atol:g}"
+    return answer, (answer.effort, f"{verdict} rtol {settings.rtol:g}{atol}")
 
 
 def unless_failed(result: Outcome, answer: Answer, settings: Settings) -> Outcome:

@@ -13,7 +13,7 @@ Cells = Sequence[Sequence[str]]
 def with_error(value: float, error: float, most_digits: int = 17) -> str:
     """The digits that the error supports, and the error, rounded up to cover their rounding."""
     if error == 0:
-        return f"{value:.17g} (exact)"
+        return f"{value:.17g}" + " (exact)" * math.isfinite(value)
     if not (math.isfinite(value) and math.isfinite(error)):
         return f"{value:.6g} +- inf"
     digits = 1

@@ -30,6 +30,8 @@ _FEATURES = {
     Feature.KINKS: "{kink}, which is not smooth",
     Feature.EXITS: "an exit",
     Feature.RUNNING_COST: "a running cost",
+    Feature.PASSAGE_LAW: "the density or the moments of a passage time",
+    Feature.DENSITY: "a density",
     Feature.FINITE_TIME: "a finite T",
     Feature.STEADY_STATE: "an infinite T",
     Feature.SPECTRUM: "a spectrum",
@@ -42,7 +44,7 @@ _TEMPLATES = {
     Code.UNSUPPORTED: "{solver} does not take {feature}; try {auto}",
     Code.TOO_MANY_VARIABLES: "{solver} takes up to {most} variables, not {size}",
     Code.NO_SOLVER: "no method that works to a tolerance takes {size} variable(s) with {features}. "
-    "Use a smooth stand-in for a kink, such as tanh(10 x) for sign(x), or try {montecarlo}",
+    "Try {montecarlo}",
     Code.CANNOT_EXPAND: "{error}",
     Code.OUT_OF_TIME: "{task} needs more than {seconds:g} s; raise {time_limit} or {rtol}",
     Code.OUT_OF_MEMORY: "{task} needs more than {megabytes:,.0f} MB; "
@@ -103,6 +105,11 @@ _TEMPLATES = {
     Code.MASS_ESCAPES: "no box is wide enough in {name}. The model may have no steady state, the "
     "value may be infinite, or the spectrum may be continuous",
     Code.COST_NEVER_ENDS: "the value is infinite: some paths never leave, and are not discounted",
+    Code.EXIT_TOO_IRREGULAR: "the grid takes an exit that moves only if it is a wall on one "
+    "variable that does not jump; try {montecarlo}",
+    Code.NO_DENSITY: "there is no density: every path stays at {name} = {place:g}",
+    Code.LAW_PAST_EXIT: "the grid cannot start from a distribution that lies partly past this "
+    "exit; pass the starts as an array",
     Code.TOO_ROUGH_IN_TIME: "the model changes too often or too sharply in time for the grid; try "
     "{montecarlo}",
     Code.GRID_STALLED: "the grid does not converge to this tolerance; raise {rtol}",

@@ -61,7 +61,7 @@ def sequences(levels: Sequence[Mapping[int, float]], result: float) -> Any:
     return figure
 
 
-def history(times: Floats, values: Floats, errors: Floats) -> Any:
+def history(times: Floats, values: Floats, errors: Floats, across: str, up: str) -> Any:
     figure, [axes] = new_figure(1, 1, (5.5, 3.5))
     order = [i for i in np.argsort(times) if np.isfinite(times[i])]
     curves = (array.reshape(len(times), -1)[order].T for array in (values, errors))
@@ -70,7 +70,7 @@ def history(times: Floats, values: Floats, errors: Floats) -> Any:
         axes.fill_between(
             times[order], value - error, value + error, color=line.get_color(), alpha=0.3
         )
-    axes.set(xlabel="$T$", ylabel="expectation")
+    axes.set(xlabel=f"${across}$" if across in "Tt" else plain(across), ylabel=up)
     return figure
 
 

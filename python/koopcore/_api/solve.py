@@ -1,4 +1,4 @@
-"""The entry points that compute from equations: element, matrix and expectation."""
+"""The entry points that compute from equations: element and matrix."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from .._model.model import Model, Point
-from .._problem import arguments, starts
+from .._problem import arguments
 from .._problem.basis import Basis
 from .._problem.dictionary import Dictionary
 from .._problem.monomials import Naming
@@ -143,67 +141,6 @@ def matrix(
     with Settings(rtol, atol, threads, time_limit, memory_limit) as settings:
         answer, _ = find_answer(problem, [time], method, settings, executor)
     result = KoopmanMatrix(answer.values[0], answer.errors[0], answer.method, time, functions)
-    return unless_failed(result, answer, settings)
-
-
-def expectation(
-    sde: SDE,
-    observable: Any,
-    T: Any,
-    x0: Any = None,
-    *,
-    t0: float = 0.0,
-    method: str | Solver = "auto",
-    rtol: float = 1e-6,
-    atol: float | None = None,
-    threads: int | None = None,
-    time_limit: float = 30.0,
-    memory_limit: float | None = None,
-    executor: Executor | None = None,
-) -> Result:
-    """E[f(X_T)], for a start that is fixed or random.
-
-    Parameters
-    ----------
-    observable
-        The function f, as text or a sympy expression. It may use parameters, and t for t0 + T.
-    T
-        A time, an array of times, or ``np.inf`` for the stationary value.
-    x0
-        A point; an (n, D) array of points; or a dict by name of numbers or frozen
-        `scipy.stats` distributions, which are independent. It may be left out if T is infinite.
-    executor
-        Any `concurrent.futures.Executor`, to spread the starting points over.
-
-    The other parameters are those of `element`. The value has shape ``T.shape + (n,)``, with no
-    axis for a single time or a single start.
-
-    Examples
-    --------
-    >>> sde = SDE.parse("dS = 0.03 S dt + 0.2 S dW")
-    >>> round(expectation(sde, "S^2", 1.0, [100]).value, 6)
-    11051.709181
-    """
-    model = model_of(sde)
-    horizons = arguments.horizons(T)
-    times, places = np.unique(horizons, return_inverse=True)
-    rows = (model.observable(observable),)
-    if x0 is None and times[0] < np.inf:
-        raise ModelError("x0 is needed: a starting point such as [0, 0], or a dict by name")
-    where, batch = starts.read(model, starts.any_start(model, rows) if x0 is None else x0)
-    problem = Problem(model, where, arguments.number(t0, "t0"), rows, any_start=x0 is None)
-    with Settings(rtol, atol, threads, time_limit, memory_limit) as settings:
-        answer, notes = find_answer(problem, times.tolist(), method, settings, executor)
-
-    def arranged(array: Any) -> Any:
-        return array[places.ravel(), 0].reshape(horizons.shape + batch)
-
-    value, error = arranged(answer.values), arranged(answer.errors)
-    if value.ndim == 0:
-        value, error = value.item(), error.item()
-    result = Result(
-        value, error, answer.method, _notes=notes, _times=horizons.copy(), _sequences=answer.extra
-    )
     return unless_failed(result, answer, settings)
 
 

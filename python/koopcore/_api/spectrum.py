@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._model.conditions import to_condition
 from .._planning import execution
 from .._planning.units import scaled_atol
 from .._problem import arguments
@@ -105,6 +106,7 @@ def spectrum(
     sde: SDE,
     k: int = 6,
     *,
+    until: Any = None,
     method: str | Solver = "auto",
     rtol: float = 1e-6,
     atol: float | None = None,
@@ -115,6 +117,7 @@ def spectrum(
 
     The model needs a steady state, and either closed moment equations or at most three variables.
     A variable in which the model is periodic is taken as an angle, with its shortest period.
+    With the condition `until`, paths that meet it are removed, so the values are escape rates.
 
     Only converged eigenvalues are reported. If those are fewer than k, a warning says so; if none
     but zero, it raises ConvergenceError. The other parameters are those of `element`.
@@ -127,9 +130,11 @@ def spectrum(
     model = model_of(sde)
     k = arguments.whole(k, "k", 1, _MOST_VALUES)
     solver = chosen_solver(method)
-    if model.uses_time:
-        raise ModelError("a model that depends on time has no spectrum")
-    problem = Problem(model, Points(np.ones((1, model.size))), 0.0, model.variables, any_start=True)
+    condition = None if until is None else to_condition(model, until, "until")
+    start = Points(np.ones((1, model.size)))
+    problem = Problem(model, start, 0.0, model.variables, until=condition, any_start=True)
+    if problem.uses_time:
+        raise ModelError("a model or an exit that depends on time has no spectrum")
     with Settings(rtol, atol, None, time_limit, memory_limit) as settings, unsupported_as_error():
         modes = execution.modes(solver, problem, k, settings)
         if settings.scales_atol and settings.met(np.abs(modes.values), modes.errors).all():
@@ -142,7 +147,7 @@ def spectrum(
     converged = int(np.append(settings.met(np.abs(modes.values), modes.errors), False).argmin())
     result = Spectrum(modes, converged, model.index)
     cause = describe(modes.failure or Failure(Code.ROUNDING))
-    if converged < min(k, 2):
+    if converged < min(k, 2 if until is None else 1):
         raise ConvergenceError(f"no eigenvalue converged: {cause}", result)
     if converged < k:
         warn(f"only {converged} of {k} eigenvalues converged: {cause}")

@@ -30,3 +30,10 @@ class Equations:
     stratonovich: bool = False
     #: Parameters and abbreviations, each after those that it uses.
     definitions: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    # Plain defaults from here on, as older pickles lack these fields.
+    #: (variable, its default start)
+    start: tuple[tuple[int, sp.Expr], ...] = ()
+    #: (variable, low, high): reflecting walls. A missing one is None.
+    walls: tuple[tuple[int, sp.Expr | None, sp.Expr | None], ...] = ()
+    #: The rate at which paths lose weight. A question adds it; model text has none.
+    discount: sp.Expr = sp.S.Zero

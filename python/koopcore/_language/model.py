@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from itertools import accumulate
 
 import sympy as sp
 
@@ -14,7 +15,7 @@ from .equations import Equations, SparseRow
 from .expressions import DT, Form, Parser
 from .names import Scope, noise_order, suggest
 from .statements import EQUATION_KINDS, Kind, Statement, read_statements
-from .tokens import Source, Token, normal_name
+from .tokens import CLOSER, Source, Token, normal_name
 
 _CALCULI = {"ito": False, "itô": False, "itō": False, "stratonovich": True}
 
@@ -57,7 +58,45 @@ class _Reader:
             correlation=self._correlation(noises),
             stratonovich=self._stratonovich(forms, definitions, variables),
             definitions=definitions,
+            start=tuple(
+                (i, self._parser(statement).expression("a start"))
+                for i, statement in self._by_variable(Kind.START, "the start")
+            ),
+            walls=tuple(
+                (i, *self._walls(statement))
+                for i, statement in self._by_variable(Kind.WALLS, "reflect")
+            ),
         )
+
+    def _by_variable(self, kind: Kind, what: str) -> list[tuple[int, Statement]]:
+        index, found = {name: i for i, name in enumerate(self._variables)}, {}
+        for statement in self._of_kind(kind):
+            name = statement.name if statement.name in index else statement.name.removesuffix("_t")
+            if name not in index:
+                raise self._error(statement, f"{name} is not a variable{suggest(name, index)}")
+            if index[name] in found:
+                raise self._twice(f"{what} of {name}", found[index[name]], statement)
+            found[index[name]] = statement
+        return sorted(found.items())
+
+    def _walls(self, statement: Statement) -> tuple[sp.Expr | None, sp.Expr | None]:
+        first, *inner = statement.right
+        depths = accumulate((t.kind in CLOSER) - (t.kind in CLOSER.values()) for t in inner)
+        commas = [k for k, depth in enumerate(depths) if depth == 0 and inner[k].kind == ","]
+        if first.kind not in "[(" or len(commas) != 1 or inner[-1].kind not in "])":
+            raise self._source.error(first, "write the walls as [low, high], such as [0, inf]")
+        ends = []
+        for tokens, sign in ((inner[: commas[0]], "-"), (inner[commas[0] + 1 : -1], "")):
+            text = "".join(token.text for token in tokens).removeprefix("+")
+            if not tokens:
+                raise self._source.error(first, "a wall is missing; write inf or -inf for none")
+            if text.lower() in (sign + "inf", sign + "oo") and tokens[-1].text not in self._symbols:
+                ends.append(None)
+            else:
+                ends.append(
+                    Parser(self._source, tokens, self._scope, self._algebra).expression("a wall")
+                )
+        return ends[0], ends[1]
 
     def _parser(self, statement: Statement) -> Parser:
         return Parser(self._source, statement.right, self._scope, self._algebra)
@@ -92,7 +131,7 @@ class _Reader:
                 raise self._error(
                     statement,
                     f"{name} is a variable, so it cannot also be defined; "
-                    "a starting point is passed as x0",
+                    f"a start is written {name}(0) = ...",
                 )
             if name in self._parameters:
                 raise self._twice(name, self._parameters[name], statement)

@@ -36,6 +36,13 @@ def format_model(equations: Equations) -> str:
     for (j, k), value in sorted(equations.correlation.items()):
         lines.append(f"corr({noises[j]}, {noises[k]}) = {printer.sum(value)}")
     lines += [f"{name} = {printer.sum(value)}" for name, value in equations.definitions.items()]
+    lines += [f"{names[i]}(0) = {printer.sum(value)}" for i, value in equations.start]
+    for i, low, high in equations.walls:
+        ends = (
+            "-inf" if low is None else printer.sum(low),
+            "inf" if high is None else printer.sum(high),
+        )
+        lines.append(f"reflect({names[i]}) = [{ends[0]}, {ends[1]}]")
     if equations.stratonovich:
         lines.append("calculus = stratonovich")
     return "\n".join(lines) + "\n"

@@ -9,9 +9,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from .names import CONSTANTS, GREEK, is_noise
-from .tokens import CLOSER, NAME, NEWLINE, Source, Token, is_name
+from .tokens import CLOSER, NAME, NEWLINE, NUMBER, Source, Token, is_name
 
 _OPERATORS = {"+", "-", "*", "/", "^", "∘"}
+_START = [NAME, "(", NUMBER, ")", "="]
 _DOT_ABOVE = "\u0307"
 _USUAL_VARIABLE = re.compile(rf"(?:[^\W\d_]|{'|'.join(GREEK.values())})[0-9]*(?:_\w+)?")
 
@@ -24,6 +25,8 @@ class Kind(enum.Enum):
     CORRELATION = "corr(dW1, dW2) = ..."
     COVARIATION = "dW1 dW2 = ... dt"
     CALCULUS = "calculus = ..."
+    START = "x(0) = ..."
+    WALLS = "reflect(x) = [..., ...]"
 
 
 EQUATION_KINDS = (Kind.EQUATION, Kind.RELATIVE, Kind.RATE)
@@ -85,7 +88,8 @@ def _split(source: Source) -> Iterator[list[Token]]:
             depth += _depth_change(token)
             if token.kind == "," and depth == 0:
                 following = [other.kind for other in line[at + 1 : at + 3]]
-                is_cut = following in ([], [NAME, "="])
+                is_start = [other.kind for other in line[at + 1 : at + 6]] == _START
+                is_cut = is_start or following in ([], [NAME, "="])
             else:
                 is_cut = token.kind == ";"
             if is_cut:
@@ -140,14 +144,21 @@ def _classify(source: Source, tokens: list[Token]) -> Statement:
         return Statement(Kind.CORRELATION, "", names[1:], right)
     if shape in ("nn", "n*n") and is_noise(first) and is_noise(last):
         return Statement(Kind.COVARIATION, "", names, right)
+    if shape == "n(n)" and first.lower() == "reflect":
+        return Statement(Kind.WALLS, names[1].text, names[1:], right)
+    if shape == "n(N)" and float(left[2].text if left[2].kind == NUMBER else 1) == 0:
+        return Statement(Kind.START, first, names, right)
     if shape == "n(N)":
-        cause = "a starting point is not part of the model; pass it as x0"
+        cause = f"a start is written {first}(0) = ...; pass another starting time as t0"
     elif shape.startswith("n(n") and first.lower() != "corr":
         cause = f"functions cannot be defined; write '{first} = ...', and use {first} alone"
     elif shape == "n''":
         cause = f"write a second derivative as two equations: d{first} = v dt and dv = ..."
     else:
-        cause = "the left side must be dx, dx/dt, dx/x, a name, corr(dW1, dW2) or calculus"
+        cause = (
+            "the left side must be dx, dx/dt, dx/x, a name, x(0), reflect(x), corr(dW1, dW2) "
+            "or calculus"
+        )
     raise source.error(left[0], cause)
 
 

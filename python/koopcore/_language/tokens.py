@@ -11,6 +11,7 @@ from .limits import MAX_NESTING, MAX_TEXT_SIZE
 
 NAME, NUMBER, FRACTION, SUPERSCRIPT = "name", "number", "fraction", "superscript"
 NEWLINE, END = "newline", "end"
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CLOSER = {"(": ")", "[": "]", "{": "}"}
 
 # One character for one, so that columns stay as they were typed.
@@ -34,6 +35,7 @@ _NAME = rf"[^{_NOT_IN_NAMES}\d](?:_\{{\w+\}}|[^{_NOT_IN_NAMES}]|[\u0300-\u036f])
 _TOKEN = re.compile(
     rf"""[ ]*(?:
       (?P<name>{_NAME})
+    | (?P<comparison><=|>=|==|!=|[<>≤≥≠⩽⩾])
     | (?P<sign>\*\*|:=|[-+*/^()\[\]{{}}|=,;'∘√\\])
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     | (?P<newline>(?:\#[^\n]*)?(?:\n[ \n]*|\Z))
@@ -43,12 +45,11 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-_SPELLINGS = {"**": "^", ":=": "="}
+_SPELLINGS = {"**": "^", ":=": "=", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
 _HINTS = {
     "%": "a comment starts with #, and 5% is written 0.05",
     ".": "write functions and operators plainly, such as sin(x) and x^2",
-    "<": "write a condition with step(...), min(...) or max(...)",
-    ">": "write a condition with step(...), min(...) or max(...)",
+    "&": "join conditions with and",
     '"': "leave out the quotes",
     "\ufffd": "a character was lost when the text was saved; type it again",
 }
@@ -107,7 +108,7 @@ class Source:
             f"    {shown.rstrip()}\n    {' ' * (token.start - shown_start)}^"
         )
 
-    def tokens(self) -> list[Token]:
+    def tokens(self, comparisons: bool = False) -> list[Token]:
         """The tokens, the last of them a NEWLINE."""
         tokens = []
         depth = 0
@@ -117,7 +118,12 @@ class Source:
             text = match.group(kind)
             if kind == NAME:
                 text = normal_name(text)
-            elif kind == "sign":
+            elif kind == "comparison" and not comparisons:
+                cause = (
+                    f"unexpected {text!r}; write a condition with step(...), min(...) or max(...)"
+                )
+                raise self.error(Token(kind, text, start, end), cause)
+            elif kind in ("sign", "comparison"):
                 kind = text = _SPELLINGS.get(text, text)
             token = Token(kind, text, start, end)
             if kind in CLOSER:

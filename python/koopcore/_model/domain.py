@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import sympy as sp
+
+from .._language.algebra import Algebra
+from .._language.equations import Equations
+from .._runtime.errors import ModelError
 from .features import Feature
+from .values import blaming
 
 
 @dataclass(frozen=True)
@@ -20,3 +28,26 @@ class Domain:
     def features(self) -> frozenset[Feature]:
         parts = {Feature.WALLS: self.walls, Feature.COUNTS: self.counts}
         return frozenset(feature for feature, present in parts.items() if present)
+
+
+def build_domain(equations: Equations, definitions: Mapping[str, sp.Expr]) -> Domain:
+    walls = {}
+    for i, *ends in equations.walls:
+        what = f"reflect({equations.variables[i]})"
+        low, high = (
+            none if end is None else constant(end, definitions, what)
+            for end, none in zip(ends, (-math.inf, math.inf), strict=True)
+        )
+        if not low < high:
+            raise ModelError(f"{what}: the first wall, {low:g}, must be below the second, {high:g}")
+        if math.isfinite(low) or math.isfinite(high):
+            walls[i] = (low, high)
+    return Domain(walls)
+
+
+def constant(expr: sp.Expr, definitions: Mapping[str, sp.Expr], what: str) -> float:
+    with blaming(what):
+        value = Algebra().substitute(expr, {sp.Symbol(k): v for k, v in definitions.items()})
+    if not (value.is_number and value.is_real and math.isfinite(value)):
+        raise ModelError(f"{what} must be a constant: a number, or made of parameters")
+    return float(value)

@@ -18,6 +18,8 @@ class Feature(Enum):
     # Of the quantity.
     EXITS = auto()
     RUNNING_COST = auto()
+    PASSAGE_LAW = auto()
+    DENSITY = auto()
     FINITE_TIME = auto()
     STEADY_STATE = auto()
     SPECTRUM = auto()

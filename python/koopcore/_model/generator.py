@@ -84,6 +84,8 @@ def _expressions(equations: Equations) -> Iterator[sp.Expr]:
     yield from equations.correlation.values()
     yield from (equations.covariance or {}).values()
     yield from equations.definitions.values()
+    yield from (value for _, value in equations.start)
+    yield from (end for _, *ends in equations.walls for end in ends if end is not None)
 
 
 def build_generator(equations: Equations, symbolic: bool = False) -> Generator:
@@ -130,6 +132,7 @@ def build_generator(equations: Equations, symbolic: bool = False) -> Generator:
         definitions={
             symbol.name: substitution.values.get(symbol, symbol) for symbol in equations.definitions
         },
+        killing=equations.discount,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,7 +12,7 @@ from .._language.equations import TIME, Equations
 from .._language.pickling import reduction
 from .._runtime.errors import ModelError
 from .centred import Centred
-from .domain import Domain
+from .domain import Domain, build_domain, constant
 from .features import Feature
 from .generator import Generator, build_generator, free_parameters
 from .lift import Lifting
@@ -33,8 +34,14 @@ class Model:
         self.index = {variable.name: i for i, variable in enumerate(self.variables)}
         #: The generator, in which parameters that are `unset` are still symbols.
         self.symbolic = build_generator(equations)
-        self.domain = Domain()
         self.unset = free_parameters(equations)
+        known = self.symbolic.definitions
+        self.domain = Domain() if self.unset else build_domain(equations, known)
+        #: {variable: its default start}
+        self.start = {
+            i: constant(value, known, f"{self.variables[i]}(0)")
+            for i, value in (() if self.unset else equations.start)
+        }
         #: Whatever the layers above have worked out for this model, such as parsed arguments.
         self.memo = lru_cache(8 * _KEPT)(lambda build, *key: build(self, *key))
         self.centred = lru_cache(_KEPT)(Centred)
@@ -69,10 +76,13 @@ class Model:
         """What an observable may mention."""
         return self.generator.definitions | {variable.name: variable for variable in self.variables}
 
-    def observable(self, observable: object) -> sp.Expr:
+    def observable(self, observable: object, what: str = "the observable") -> sp.Expr:
         if isinstance(observable, str):
-            return self.memo(_read_observable, observable)
-        return _read_observable(self, observable)
+            return self.memo(_read_observable, observable, what)
+        return _read_observable(self, observable, what)
+
+    def discounted(self, rate: sp.Expr) -> Model:
+        return self if rate == 0 else self.memo(_discounted, rate)
 
     def _lift(self, observables: tuple[sp.Expr, ...]) -> tuple[Lifting, list[Polynomial]]:
         """A polynomial system in which the observables are polynomials too."""
@@ -87,5 +97,9 @@ class Model:
         return lifting, lifting.observables
 
 
-def _read_observable(model: Model, observable: object) -> sp.Expr:
-    return to_expression(observable, model.names, "the observable")
+def _discounted(model: Model, rate: sp.Expr) -> Model:
+    return Model(replace(model.equations, discount=rate))
+
+
+def _read_observable(model: Model, observable: object, what: str) -> sp.Expr:
+    return to_expression(observable, model.names, what)

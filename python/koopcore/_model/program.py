@@ -110,7 +110,8 @@ class Builder:
             return self.emit("reciprocal", self.value(RECIPROCALS[expr.func](*expr.args)))
         name, arguments = FUNCTIONS[expr.func].name, [self.value(part) for part in expr.args]
         if name == "step":
-            return self.total([(0.5, []), (0.5, [self.emit("sign", arguments[0])])])
+            sign, at_zero = self.emit("sign", arguments[0]), float(arguments[1])
+            return self.total([(at_zero, []), (0.5, [sign]), (0.5 - at_zero, [sign, sign])])
         if name in ("min", "max"):
             return reduce(lambda a, b: self.emit(name, a, b), arguments)
         return self.emit(name, *arguments)

@@ -27,9 +27,11 @@ def solve(
     settings: Settings,
 ) -> Answer:
     rows, columns = problem.shape
-    if (points := problem.starts.points) is not None and rows == 1:
+    if (points := problem.starts.points) is not None and (rows == 1 or problem.has_orders):
         axis = 2
         parts = [problem.at(part) for part in np.array_split(points, min(columns, _MOST_PARTS))]
+    elif problem.has_orders:
+        axis, parts = 1, [problem]
     else:
         axis = 1
         count = min(max(rows // _ROWS_PER_PART, 2), rows, _MOST_PARTS)

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._model.features import Feature
+from .._problem.accumulation import accumulated
 from .._problem.existence import existence_risk
 from .._problem.modes import Modes
 from .._problem.problem import Problem
@@ -37,7 +38,7 @@ def solve(
     if problem.uses_time:
         raise ModelError("T is infinite, but the model or the observable depends on time")
     plan = plan_for(problem, solver, Feature.STEADY_STATE, settings.rtol)
-    if solver is None and (risk := existence_risk(problem)):
+    if solver is None and problem.until is None and (risk := existence_risk(problem)):
         failure = Failure(Code.MAY_HAVE_NO_STEADY_STATE, cause=risk)
         answer = Answer.unknown(problem, times[-1:], "none", failure)
     else:
@@ -89,7 +90,8 @@ def _follow(
     missed = np.arange(len(times))
     for step in _due(plan, failures):
         wanted = times if answer is None else [times[i] for i in missed.tolist()]
-        part = _attempt(step.solver._solve, problem, wanted, settings.with_budget(step.budget))
+        given = accumulated(problem) if step.solver._accumulates else problem
+        part = _attempt(step.solver._solve, given, wanted, settings.with_budget(step.budget))
         if isinstance(part, Failure):
             _raise_if_singular(problem, part)
             part = Answer.unknown(problem, wanted, "none", part)
@@ -111,7 +113,7 @@ def _follow(
     answer.failures = _telling(failures) if failures else []
     only_series = all(step.stage < Stage.GENERAL for step in plan)
     if advise and failures and only_series and _stalled(answer, problem):
-        answer.failures.append(series.reach(problem, times[-1], settings))
+        answer.failures.append(series.reach(accumulated(problem), times[-1], settings))
     if step.solver._formal and times[-1] > 0 and (risk := existence_risk(problem)):
         if not failures:
             answer.cautions.append(Failure(Code.ANSWER_MAY_BE_FALSE, cause=risk))

@@ -19,15 +19,20 @@ _HIGHEST_MOMENT = 16
 
 
 def existence_risk(problem: Problem) -> Failure | None:
-    return problem.memo(_risk)
+    return (problem.origin or problem).memo(_risk)
 
 
 def _risk(problem: Problem) -> Failure | None:
     model = problem.model
-    moment, used = model.memo(_demands, problem.functions)
+    if problem.until is not None:
+        return None  # an exit may come before any explosion, and one that does not is a leak
+    asked = (*problem.functions, problem.running, problem.at_exit, model.generator.killing)
+    moment, used = model.memo(_demands, tuple(part for part in asked if part != 0))
     moment = max([moment, *map(degree, problem.monomials)])
     used |= {i for monomial in problem.monomials for i, _ in monomial}
-    for observable in problem.functions:
+    # Walls and exits may keep the paths from what is singular. The grid sees whether they do.
+    is_free = problem.until is None and not model.domain.walls
+    for observable in problem.functions if is_free else ():
         if not model.memo(_is_polynomial, observable) and (
             reason := growth.unbounded_mean(model, observable, problem.starts.centre)
         ):

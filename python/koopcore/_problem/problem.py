@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy as sp
 
+from .._language.conditions import Condition, indicator, margin, symbols_of
 from .._language.equations import TIME
 from .._language.pickling import reduction
 from .._model.features import Feature
@@ -42,10 +43,18 @@ class Problem:
     functions: tuple[sp.Expr, ...] = ()
     monomials: tuple[Monomial, ...] = ()
     running: sp.Expr = sp.S.Zero
-    until: sp.Basic = sp.false
+    until: Condition | None = None
     at_exit: sp.Expr = sp.S.Zero
     #: Whether the start is a stand-in, because the caller asked only for the steady state.
     any_start: bool = False
+    #: In place of the quantity, the rate at which its exits pay at T: a density of passage times.
+    is_rate: bool = False
+    #: Whether row k is what the exits pay times tau^k. T is then infinite, and `functions` zero.
+    has_orders: bool = False
+    #: In place of the rows, the density at these places. `functions` are their variables.
+    places: Floats | None = None
+    #: The problem that this one restates.
+    origin: Problem | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leaves out what is cached, as the core's objects do not pickle."""
@@ -63,7 +72,8 @@ class Problem:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.functions or self.monomials), len(self.starts)
+        rows = (self.functions or self.monomials) if self.places is None else self.places
+        return len(rows), len(self.starts)
 
     @cached_property
     def observables(self) -> tuple[sp.Expr, ...]:
@@ -77,8 +87,10 @@ class Problem:
     def features(self) -> frozenset[Feature]:
         """All but those of the horizon."""
         own = {
-            Feature.EXITS: self.until is not sp.false,
-            Feature.RUNNING_COST: self.running is not sp.S.Zero,
+            Feature.EXITS: self.until is not None,
+            Feature.PASSAGE_LAW: self.is_rate or self.has_orders,
+            Feature.DENSITY: self.places is not None,
+            Feature.RUNNING_COST: self.running != 0,
             Feature.KINKS: self.kink is not None,
         }
         present = {feature for feature, holds in own.items() if holds}
@@ -88,7 +100,8 @@ class Problem:
     def kink(self) -> sp.Expr | None:
         """A part of the model or the observables that is not smooth."""
         try:
-            self.model.lift(self.functions)
+            costs = (self.running, self.model.generator.killing)
+            self.model.lift((*self.functions, *(part for part in costs if part != 0)))
         except NotSmooth as error:
             return error.expr
         except LimitError:  # too large to expand, which a solver that must will say
@@ -97,7 +110,8 @@ class Problem:
 
     @cached_property
     def uses_time(self) -> bool:
-        parts = (*self.functions, self.running, self.until, self.at_exit)
+        walls = () if self.until is None else symbols_of(self.until)
+        parts = (*self.functions, self.running, self.at_exit, *walls)
         return self.model.uses_time or any(part.has(TIME) for part in parts)
 
     @cached_property
@@ -127,6 +141,15 @@ class Problem:
             **dict(zip(self.model.variables, columns, strict=True)),
         }
         return [evaluate(expr, values) + np.zeros(columns.shape[1]) for expr in expressions]
+
+    def left_at_start(self) -> tuple[Any, Floats]:
+        """Which starting points are on or past the exit, and the value there, [row][column]."""
+        assert self.until is not None
+        excess, paid = self.at_start([margin(self.until), self.at_exit])
+        factors = np.eye(1, self.shape[0])[0] if self.has_orders else np.ones(self.shape[0])
+        is_closed = bool(self.model.domain.counts)
+        has_left = self.at_start([indicator(self.until)])[0] > 0 if is_closed else excess >= 0
+        return has_left, np.outer(factors * (not self.is_rate), paid)
 
     def rows(self, chosen: Sequence[int]) -> Problem:
         if self.functions:

@@ -44,6 +44,8 @@ class Settings:
         else:
             stated = number(memory_limit, "memory_limit (in bytes)", 1e6, infinite=True)
             self.memory_limit = int(min(stated, _LARGEST_SIZE))
+        #: Errors within this share of a row's own size pass too, where a solver knows that size.
+        self.floor = 0.0
         #: The multiply-adds that the present step of the plan may spend.
         self.budget = math.inf
         self._start = time.monotonic()
@@ -52,7 +54,11 @@ class Settings:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy in another process has its own clock and its own share of memory."""
         threads = self.threads or None
-        return Settings, (self.rtol, self.atol, threads, self.time_limit, self._stated_memory)
+        return (
+            Settings,
+            (self.rtol, self.atol, threads, self.time_limit, self._stated_memory),
+            {"floor": self.floor},
+        )
 
     def __enter__(self) -> Settings:
         return self
@@ -68,10 +74,15 @@ class Settings:
         return other
 
     def tightened(self, factor: float) -> Settings:
-        return self._changed(rtol=self.rtol / factor, atol=self.atol / factor)
+        return self._changed(
+            rtol=self.rtol / factor, atol=self.atol / factor, floor=self.floor / factor
+        )
 
     def with_atol(self, atol: float) -> Settings:
         return self._changed(atol=atol)
+
+    def with_floor(self, floor: float) -> Settings:
+        return self._changed(floor=floor, scales_atol=False)
 
     def with_budget(self, budget: float) -> Settings:
         return self._changed(budget=budget)

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .._language.conditions import Condition, comparisons, margin
 from .._language.equations import TIME
+from .._language.tokens import normal_name
 from .._model.model import Model
 from .._model.numeric import evaluate
+from .._model.roots import real_roots
 from .._model.traps import traps
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
@@ -23,10 +26,39 @@ from .readouts import Laws, Points, Readout
 # Unremarkable numbers, positive where the model allows it.
 _CANDIDATES = (0.4375, 1.4375, 14.375, -0.4375, 0.046875)
 _MOST_TRIES = 125
+_NEGLIGIBLE_MASS = 1e-17
 
 
 def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
-    """The starts, and the axes that they add to the result."""
+    """The starts, and the axes that they add to the result. The model's own fill in for x0."""
+    own = {model.variables[i].name: value for i, value in model.start.items()}
+    if x0 is None and not own:
+        raise ModelError(
+            "x0 is needed: a starting point such as [0, 0] or a dict by name, or x(0) = ... in "
+            "the model"
+        )
+    if own and (x0 is None or isinstance(x0, Mapping)):
+        x0 = own | {normal_name(str(name)): value for name, value in (x0 or {}).items()}
+    starts, batch = _read(model, x0)
+    for i, (low, high) in model.domain.walls.items():
+        least, most = _extremes(starts, i)
+        if least < low or most > high:
+            raise ModelError(
+                f"x0: {model.variables[i]} = {least if least < low else most:g} is outside its "
+                f"reflecting walls, [{low:g}, {high:g}]"
+            )
+    return starts, batch
+
+
+def _extremes(starts: Readout, variable: int) -> tuple[float, float]:
+    if starts.points is not None:
+        return starts.points[:, variable].min(), starts.points[:, variable].max()
+    nodes, weights = starts.laws[variable].fine_rule(False)
+    nodes = nodes[weights[0] > _NEGLIGIBLE_MASS]
+    return nodes.min(), nodes.max()
+
+
+def _read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
     if model.size == 1 and is_distribution(x0):
         x0 = {model.variables[0].name: x0}
     if isinstance(x0, Mapping) and any(hasattr(entry, "cdf") for entry in x0.values()):
@@ -38,19 +70,60 @@ def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
     return Points(np.atleast_2d(points)), points.shape[:-1]
 
 
-def any_start(model: Model, observables: Sequence[sp.Expr] = ()) -> Floats:
+def any_start(
+    model: Model, observables: Sequence[sp.Expr] = (), until: Condition | None = None
+) -> Floats:
     """A regular point, for a steady state that does not depend on where it is reached from."""
     generator = model.generator
     variances = [entry for (i, j), entry in generator.covariance.items() if i == j]
-    for point in itertools.islice(itertools.product(_CANDIDATES, repeat=model.size), _MOST_TRIES):
+    choices = [
+        _candidates(*model.domain.walls.get(i, (-math.inf, math.inf))) for i in range(model.size)
+    ]
+    points: Any = itertools.islice(itertools.product(*choices), _MOST_TRIES)
+    if until is not None:
+        points = _inside(model, until)
+    if len(model.start) == model.size:
+        points = itertools.chain([tuple(model.start.values())] * (until is not None), points)
+    for point in points:
         values = {TIME: 1.0, **dict(zip(model.variables, np.array(point), strict=True))}
         defined = all(
             np.isfinite(evaluate(expr, values)) for expr in (*generator.drift, *observables)
         )
         if defined and all(0 <= evaluate(variance, values) < math.inf for variance in variances):
-            _refuse_two_sides(model, values)
+            if until is None:
+                _refuse_two_sides(model, values)
             return np.array(point)
     raise ModelError("found no point where the model is defined; pass x0")
+
+
+def _inside(model: Model, until: Condition) -> Floats:
+    """Points that have not left: first those of ordinary size and in the middle of the others."""
+    generator = np.random.default_rng(0)
+    points = generator.normal(size=(20_000, model.size))
+    points *= 10 ** generator.normal(0, 1, points.shape) * 10 ** generator.normal(0, 3, (20_000, 1))
+    for i, (low, high) in model.domain.walls.items():
+        points[:, i] = generator.choice(_candidates(low, high), len(points))
+    for variable, column in zip(model.variables, points.T, strict=True):
+        # Between walls that are close together, and far from zero.
+        roots = sorted(r for c in comparisons(until) for r in real_roots(c.excess, variable))
+        if len(roots) > 1:
+            column[::2] = generator.uniform(roots[0], roots[-1], len(column[::2]))
+    points = points[evaluate(margin(until), dict(zip(model.variables, points.T, strict=True))) < 0]
+    if not len(points):
+        raise ModelError("until seems to hold everywhere; give the model a start, x(0) = ...")
+    typical = np.abs(np.log(np.abs(points) / np.median(np.abs(points), axis=0))).sum(axis=1)
+    return points[np.lexsort((typical, (points < 0).sum(axis=1)))][
+        :: max(1, len(points) // _MOST_TRIES)
+    ]
+
+
+def _candidates(low: float, high: float) -> Sequence[float]:
+    if math.isfinite(high - low):
+        return [low + share * (high - low) for share in (0.4375, 0.046875, 0.9375)]
+    if math.isinf(low) and math.isinf(high):
+        return _CANDIDATES
+    wall, inward = (low, 1) if math.isfinite(low) else (high, -1)
+    return [wall + inward * (abs(wall) or 1) * abs(step) for step in _CANDIDATES]
 
 
 def _refuse_two_sides(model: Model, point: dict[sp.Symbol, Any]) -> None:
@@ -67,7 +140,10 @@ def _refuse_two_sides(model: Model, point: dict[sp.Symbol, Any]) -> None:
             near, far = (
                 point | {symbol: np.float64(place + side * distance)} for distance in (1e-6, 1e6)
             )
-            if side * evaluate(drift, far) < 0 < side * evaluate(drift, near):
+            low, high = model.domain.walls.get(model.index[symbol.name], (-math.inf, math.inf))
+            if low < place < high and side * evaluate(drift, far) < 0 < side * evaluate(
+                drift, near
+            ):
                 raise ModelError(
                     f"there is a steady state on each side of {symbol} = {place:g}; an expectation "
                     "needs x0 to choose one, and there is no single spectrum"

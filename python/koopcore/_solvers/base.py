@@ -118,9 +118,12 @@ class Solver(ABC):
     _adaptive = True
     #: Whether it works from the generator alone, and so cannot see paths explode.
     _formal = True
+    #: Whether it takes a discount and a running cost as two more variables.
+    _accumulates = False
 
     def _objection(self, problem: Problem, horizon: Feature) -> Failure | None:
-        if lacking := (problem.features | {horizon}) - self._supports:
+        costs = {Feature.KILLING, Feature.RUNNING_COST} if self._accumulates else set()
+        if lacking := (problem.features | {horizon}) - self._supports - costs:
             first = min(lacking, key=lambda feature: feature.value)
             return Failure(Code.UNSUPPORTED, solver=self._title, feature=first, kink=problem.kink)
         size, most = problem.model.size, self._most_variables

@@ -31,6 +31,7 @@ class Flow(Solver):
     """The error is the change over the last three of a run of ever tighter tolerances."""
 
     _title = "the flow"
+    _accumulates = True
     _supports = frozenset({Feature.FINITE_TIME, Feature.KINKS})
     _formal = False
 

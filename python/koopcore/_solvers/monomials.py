@@ -25,12 +25,13 @@ _FIRST_BUDGETS = {1: 1e7, 2: 1e8, 3: 1.5e9}
 
 
 def first_budget(problem: Problem) -> float:
-    size = problem.model.size if Feature.NOISE in problem.features else 1
+    size = (problem.origin or problem).model.size if Feature.NOISE in problem.features else 1
     return _FIRST_BUDGETS.get(size, math.inf)
 
 
 class Monomials(Solver):
     _title = "the state graph"
+    _accumulates = True
     _supports = frozenset(
         {
             Feature.NOISE,

@@ -31,6 +31,7 @@ class SparseMoments(Solver):
     """Its error is the change when every rate is moved by its rounding."""
 
     _title = "the sparse moment equations"
+    _accumulates = True
     _supports = Monomials._supports | {Feature.STEADY_STATE}
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:

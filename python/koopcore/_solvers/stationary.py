@@ -24,6 +24,7 @@ _ZERO = 1000 * EPSILON
 
 class ClosedLimit(Solver):
     _title = "the moment equations"
+    _accumulates = True
     _supports = Monomials._supports - {Feature.FINITE_TIME} | {
         Feature.STEADY_STATE,
         Feature.SPECTRUM,
@@ -46,7 +47,7 @@ class ClosedLimit(Solver):
             return _no_limit(problem, Code.MOMENTS_GROW)
         if neutral and _hides_a_slow_rate(system):
             return _no_limit(problem, Code.RATES_TOO_FAR_APART)
-        if neutral:
+        if neutral and problem.origin is None:
             # A conserved mean is a steady state only if the variance stays bounded too.
             start = Points(np.array([problem.starts.centre]))
             squares = Problem(problem.model, start, 0.0, tuple(f**2 for f in problem.observables))

@@ -40,7 +40,7 @@ class Grid(Solver):
 
     _title = "the grid"
     _name = "grid"
-    _supports = frozenset(Feature) - {Feature.JUMPS, Feature.COUNTS, Feature.EXITS}
+    _supports = frozenset(Feature) - {Feature.JUMPS, Feature.COUNTS}
     _most_variables = 3
 
     box: Any = None
@@ -67,6 +67,7 @@ class Grid(Solver):
             Feature.NOISE in problem.features
             or horizon is Feature.SPECTRUM
             or (horizon is Feature.FINITE_TIME and needs_grid)
+            or not problem.features.isdisjoint({Feature.EXITS, Feature.KILLING})
         ):
             yield Step(self, Stage.GENERAL, "any horizon in few variables")
 
@@ -112,8 +113,11 @@ class Spectral(Grid):
 def _at_start(problem: Problem, settings: Settings) -> Answer | None:
     if problem.starts.points is not None:
         values = np.array(problem.at_start(problem.observables))[None]
+        if problem.until is not None:
+            has_left, paid = problem.left_at_start()
+            values = np.where(has_left, paid, values)
         return Answer(values, 4e-16 * np.abs(values), "grid")
-    if problem.kink is None and problem.can_expand:
+    if problem.until is None and problem.kink is None and problem.can_expand:
         system = closed.find_for(problem, [0.0], settings)
         if system is not None:
             return closed.solve(system, problem, [0.0], settings)

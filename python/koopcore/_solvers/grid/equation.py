@@ -27,6 +27,8 @@ class Wall(Enum):
     #: The noise vanishes on it, so the equation holds there and needs no condition.
     DEGENERATE = auto()
     REFLECTING = auto()
+    #: Reflecting, and of low order, but with masses that are a density right up to it.
+    MIRROR = auto()
     EXIT = auto()
 
 
@@ -38,6 +40,7 @@ class End:
     is_trap: bool = False
     #: Whether the solution may lack derivatives there.
     is_rough: bool = False
+    is_reached: bool = True
     #: What a path that exits there is paid.
     payoff: sp.Expr = sp.S.Zero
 
@@ -58,6 +61,10 @@ class Equation:
     #: Positive inside an exit that is no wall on one variable, and what is paid on leaving there.
     gap: sp.Expr | None = None
     gap_payoff: sp.Expr = sp.S.Zero
+    #: These three are as in `Problem`. For a density the observables are 1 and its variables.
+    is_rate: bool = False
+    has_orders: bool = False
+    places: Floats | None = None
 
     @property
     def size(self) -> int:
@@ -78,7 +85,8 @@ class Equation:
 
     @cached_property
     def parts(self) -> tuple[sp.Expr, ...]:
-        return (*self.coefficients, *self.sources, *self.observables)
+        gap = () if self.gap is None else (self.gap,)
+        return (*self.coefficients, *self.sources, *self.observables, *gap)
 
     @cached_property
     def varies_in_time(self) -> bool:
@@ -115,12 +123,29 @@ class Equation:
             gap_payoff=change(self.gap_payoff),
         )
 
+    def unpaid(self) -> Equation:
+        ends = tuple(
+            (replace(a, payoff=sp.S.Zero), replace(b, payoff=sp.S.Zero)) for a, b in self.ends
+        )
+        return replace(self, running=sp.S.Zero, ends=ends, gap_payoff=sp.S.Zero, is_rate=False)
+
+    def at_rest(self) -> Equation:
+        """With the clock stopped at t0."""
+        now = self.substituted({TIME: sp.Rational(repr(self.t0))})
+        zero = sp.S.Zero
+        return replace(now, drift=(zero,) * self.size, covariance={}, killing=zero, running=zero)
+
     def without_observables(self) -> Equation:
         return replace(self, observables=())
 
     def needed_axes(self) -> list[int]:
         """The variables that the answer depends on."""
-        asked = (*self.observables, *self.sources, self.killing, self.gap or sp.S.Zero)
+        asked = (
+            *self.observables,
+            *self.sources,
+            self.killing,
+            sp.S.Zero if self.gap is None else self.gap,
+        )
         symbols = set().union(*(part.free_symbols for part in asked))
         for variable, pair in zip(self.variables, self.ends, strict=True):
             if any(end.wall is Wall.EXIT for end in pair):

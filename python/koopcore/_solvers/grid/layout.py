@@ -206,7 +206,6 @@ def lay_out(
     paths: Paths,
     times: Sequence[float],
     box: Floats | None,
-    is_density: bool = False,
 ) -> Layout:
     cloud = paths.cloud()
     picks = np.random.default_rng(0).integers(len(cloud), size=_SAMPLES - 1)
@@ -219,11 +218,17 @@ def lay_out(
         chart = Chart(-math.inf if low == math.inf else low, high)
         line = Line(equation, axis, chart, others, clock)
         span = _about_paths(line, cloud[:, axis], starts.extent[:, axis], paths, times[0])
-        if is_density and np.ptp(starts.extent[:, axis]) == 0:
+        if equation.places is not None and np.ptp(starts.extent[:, axis]) == 0:
             span = replace(span, sharp_places=(chart.to_y(starts.extent[0, axis]),))
         spans.append(replace(span, is_steady=is_steady))
     if box is not None:
         return tuple(_within(span, pair) for span, pair in zip(spans, box, strict=True))
+    for k, variable in enumerate(equation.observables[1:] if equation.places is not None else ()):
+        axis = equation.variables.index(variable)
+        own = spans[axis].line.chart.to_y(equation.places[:, k])  # type: ignore[index]
+        if len(own := own[np.isfinite(own)]):
+            margin = 0.1 * np.ptp(spans[axis].bulk)
+            spans[axis] = spans[axis].reaching(own.min() - margin, own.max() + margin)
     spans = [_wrapped(span) for span in spans]
     return _about_equilibria(spans) if is_steady else tuple(spans)
 

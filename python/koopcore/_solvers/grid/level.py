@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._numerics.arrays import Floats
+from ..._problem.settings import Settings
 from .scheme import Scheme
 
 #: (axis, 0 for the low end or 1 for the high)
@@ -56,6 +57,9 @@ class Level:
     #: Points where the steady states peak, [state][variable].
     peaks: Floats | None = None
     modes: Any = None
+
+    def tolerance(self, settings: Settings) -> Floats:
+        return settings.tolerance(self.values) + settings.floor * self.scale
 
 
 def occupied(scheme: Scheme, masses: Floats) -> Floats:

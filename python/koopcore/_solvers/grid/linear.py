@@ -39,6 +39,9 @@ def fits_in_band(scheme: Scheme, settings: Settings) -> bool:
 class Banded:
     """LU factors, with the nodes in the order that makes the band narrowest."""
 
+    #: Of a solution, by default.
+    accuracy = 0.0
+
     def __init__(self, scheme: Scheme, matrix: sparse.csr_array, settings: Settings) -> None:
         slowest = _slowest_axis(scheme)
         nodes = np.moveaxis(np.arange(scheme.size).reshape(scheme.shape), slowest, 0)
@@ -75,6 +78,8 @@ class Iterative:
 
     With every row scaled to a rate of 1, a short run in time is the preconditioner.
     """
+
+    accuracy = 1e-7
 
     def __init__(self, scheme: Scheme, matrix: sparse.csr_array, settings: Settings) -> None:
         settings.check(TASK, 8 * 150 * scheme.size + 60 * matrix.nnz)

@@ -15,12 +15,13 @@ from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from . import leak
+from .density import as_density
 from .layout import Layout, axes_of, escapes
 from .level import Claim, Level, occupied
 from .linear import factorised, restricted
 from .pilot import PATHS, Paths
 from .projection import project
-from .scheme import KILLING, Scheme, Term
+from .scheme import KILLING, Scheme, Term, total_rate
 from .starts import Starts
 
 _MOST_CORRECTIONS = 12
@@ -62,6 +63,7 @@ class Chain:
         self.is_free[anchors] = False
         matrix = restricted(self._matrix, self.is_free, -1.0, 1.0 * ~self.is_free)
         self._factors = factorised(self.scheme, matrix, self._settings)
+        self.accuracy = self._factors.accuracy
         masses = np.zeros(self.scheme.size)
         masses[anchors] = 1
         if len(anchors):
@@ -158,14 +160,18 @@ class LongRun:
         drain = chain.total(np.ones(scheme.size), 1e-4)
         is_ergodic = len(chain.anchors) == 1 and chain.is_closed.all()
         limits, noise = np.zeros((2, *rows.shape))
-        for row, limit, error in zip(rows, limits, noise, strict=True):
+        for k, (row, limit, error) in enumerate(zip(rows, limits, noise, strict=True)):
+            if k and equation.has_orders:
+                limit[:], error[:] = chain.extended(0 * row, k * limits[k - 1])
+                error += k * np.abs(chain.total(noise[k - 1], 1e-4))
+                continue
             known, uncertain = scheme.payoffs(), np.zeros(scheme.size)
             if len(chain.anchors):
                 known[chain.anchors], uncertain[chain.anchors] = chain.means(row)
             if is_ergodic:
                 limit[:], error[:] = known.sum(), uncertain.sum()
                 continue
-            limit[:], error[:] = chain.extended(known, running)
+            limit[:], error[:] = chain.extended(known, running + scheme.corrections(chain.rates))
             if uncertain.any():
                 error += np.abs(chain.extended(uncertain, 0 * running)[0])
         if is_ergodic:
@@ -185,6 +191,8 @@ class LongRun:
 
         scale = np.abs(rows) @ np.abs(steady) + np.abs(visits) @ np.abs(running)
         scale += leak.heights(layout, equation.observables) + np.abs(scheme.payoffs()).max()
+        if equation.has_orders:
+            scale[1:] = np.abs(values[1:]).max(axis=1)
         harm = np.abs(rows) + np.abs(limits) + np.abs(running * drain)
         leaks, met, support = {}, {}, starts.support(scheme.axes)
         for face in faces:
@@ -196,7 +204,7 @@ class LongRun:
             cost = there[0] + scale
             if face in frozen:
                 share, amounts = leak.after_escape(layout[face[0]], face[1])
-                cost = share * cost + amounts
+                cost = share * cost + amounts + (equation.places is not None)
             leaks[face] = np.outer(chance * cost, gain)[None]
         masses = steady if steady.any() else visits
         level = Level(
@@ -210,10 +218,21 @@ class LongRun:
         )
         level.drain = np.abs(drain).max() if drain.min() > -0.1 * drain.max() else np.nan
         level.peaks = scheme.points(chain.anchors) if len(chain.anchors) else guesses
-        level.claims = [
-            self._stays(scheme, rows, chain.masses) if is_ergodic else self._holds(scheme, limits)
-        ]
-        return level
+        if is_ergodic:
+            level.claims = [self._stays(scheme, rows, chain.masses)]
+        else:
+            level.claims = [self._holds(scheme, limits[: 1 if equation.has_orders else None])]
+        if equation.places is None:
+            return level
+        if is_ergodic:
+            masses = np.outer(starts.of_constant(), chain.masses)
+        else:
+            vectors = starts.vectors(scheme.axes, coarse)
+            shares = (chain.arrivals(chain.visits(v)) + v[chain.anchors] for v in vectors)
+            masses = np.array([chain.weighted(own) for own in shares])
+        # Rows that do not sum to exactly zero act as a faint killing until the anchor is met.
+        blur = EPSILON * level.drain * (np.abs(steady) @ total_rate(chain.rates)) + chain.accuracy
+        return as_density(level, scheme, masses[:, None], blur * np.abs(masses[:, None]))
 
     def _stays(self, scheme: Scheme, rows: Floats, masses: Floats) -> Claim:
         """Paths that start in the steady state keep its means."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from scipy import linalg
 from scipy.sparse import linalg as sparse_linalg
 
@@ -18,6 +19,7 @@ from ..._problem.starts import any_start
 from ..._runtime.failures import Code, Refusal
 from . import leak
 from .axis import Axis
+from .exits import bounded
 from .explicit import Explicit
 from .layout import TASK, Layout, axes_of, lay_out
 from .level import Level
@@ -47,13 +49,20 @@ class _Eigenfunction:
 
 
 def modes(problem: Problem, count: int, box: Floats | None, settings: Settings) -> Modes:
-    point = any_start(problem.model)[None]
-    equation = with_own_walls(equation_of(problem), point).without_observables()
-    starts = Starts.at(point)
+    point = any_start(problem.model, until=problem.until)[None]
+    equation, starts = equation_of(problem).without_observables(), Starts.at(point)
+    if problem.until is not None:
+        equation = next(bounded(equation, starts, problem.until, sp.S.Zero, math.inf)).equation
+    equation = with_own_walls(equation, point)
     paths = Pilot(equation, settings).explore(starts.draw(PATHS), [math.inf])
     layout = lay_out(equation, starts, paths, [math.inf], box)
     spectrum = _Spectrum(count, 30 * count / paths.times[-1], settings)
-    refined = refine(spectrum.measure, Box(layout, box is not None, _PATIENCE), settings)
+    refined = refine(
+        spectrum.measure,
+        Box(layout, box is not None, _PATIENCE),
+        settings,
+        is_low_order=equation.gap is not None,
+    )
     if refined.last is None:
         raise Refusal(refined.failure.code, **refined.failure.data)  # type: ignore[union-attr]
     axes, vectors = refined.last.modes
@@ -128,7 +137,7 @@ class _Spectrum:
             and scheme.axes[0].walls is not None
             and fits_in_band(scheme, settings)
         ):
-            # On a line the eigenvalues are real, so the slowest are the nearest to zero.
+            # The eigenvalues are real, so the slowest are the nearest to zero.
             shift = self._rate / 4
             factors = Banded(scheme, restricted(matrix, scheme.live, -1.0, shift), settings)
             product = factors.solve

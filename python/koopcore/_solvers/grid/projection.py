@@ -47,7 +47,7 @@ def is_oblique(parts: Sequence[sp.Expr], variables: Sequence[sp.Symbol]) -> bool
 def _by_axes(scheme: Scheme, expr: sp.Expr, found: list[sp.Expr], time: float) -> Floats:
     equation, size = scheme.equation, len(scheme.axes)
     rules = []
-    for symbol, axis in zip(equation.variables, scheme.axes, strict=True):
+    for i, (symbol, axis) in enumerate(zip(equation.variables, scheme.axes, strict=True)):
         edges = (-axis.margins[0] + 1e-6, axis.size - 1 + axis.margins[1] - 1e-6)
         roots = [np.empty(0)]
         for switch in (switch for switch in found if switch.has(symbol)):
@@ -56,7 +56,7 @@ def _by_axes(scheme: Scheme, expr: sp.Expr, found: list[sp.Expr], time: float) -
                 return equation.sample(switch, [axis.x_at(index)] * size, time)
 
             roots.append(crossings(gap, np.linspace(*edges, 4 * axis.size)))
-        rules.append(_rule(axis, np.concatenate(roots)))
+        rules.append(_rule(axis, scheme.clear_of_walls(i), np.concatenate(roots)))
     points = [along(i, x, size) for i, (x, _) in enumerate(rules)]
     values = equation.sample(expr, points, time)
     for i, (_, matrix) in enumerate(rules):
@@ -67,7 +67,7 @@ def _by_axes(scheme: Scheme, expr: sp.Expr, found: list[sp.Expr], time: float) -
     return values
 
 
-def _rule(axis: Axis, roots: Floats) -> tuple[Floats, Floats]:
+def _rule(axis: Axis, nodes: Floats, roots: Floats) -> tuple[Floats, Floats]:
     """Points, and the weights [node][point] that give each node its value."""
     reach = np.arange(1 - _HALF, _HALF + 1)
     near = np.unique(np.floor(roots)[:, None] + reach).astype(int)
@@ -91,7 +91,7 @@ def _rule(axis: Axis, roots: Floats) -> tuple[Floats, Floats]:
     matrix[(cell[points] + reach[entries]) % axis.size, axis.size + points] = weights[
         points, entries
     ]
-    return np.concatenate([axis.x, axis.x_at(index)]), matrix
+    return np.concatenate([nodes, axis.x_at(index)]), matrix
 
 
 def _by_lines(scheme: Scheme, expr: sp.Expr, found: list[sp.Expr], time: float) -> Floats:

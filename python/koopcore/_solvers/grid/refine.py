@@ -112,7 +112,7 @@ def _refine(
                 return Failure(Code.OVERFLOW)
             best.last, fineness = None, fineness * ratio
             continue
-        tolerance = settings.tolerance(level.values)
+        tolerance = level.tolerance(settings)
         resolution = _resolution(levels, ratio, is_low_order)
         errors = resolution + sum(level.leaks.values()) + level.slowing + level.rounding
         errors = np.where(np.isnan(errors), np.inf, errors)
@@ -129,7 +129,7 @@ def _refine(
         )
         best.values = np.where(is_better, level.values, best.values)
         best.errors = np.where(is_better, errors, best.errors)
-        is_open = ~settings.met(best.values, best.errors)
+        is_open = ~(best.errors <= settings.tolerance(best.values) + settings.floor * level.scale)
         if not is_open.any():
             if is_confirmed(level):
                 return None

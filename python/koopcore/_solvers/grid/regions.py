@@ -43,10 +43,13 @@ def equation_of(problem: Problem) -> Equation:
         generator.drift,
         generator.covariance,
         generator.killing,
-        problem.observables,
+        problem.observables if problem.places is None else (sp.S.One, *problem.functions),
         problem.running,
         tuple(ends),
         problem.t0,
+        is_rate=problem.is_rate,
+        has_orders=problem.has_orders,
+        places=problem.places,
     )
 
 
@@ -58,11 +61,14 @@ def regions(equation: Equation, starts: Starts) -> Iterator[Region]:
         yield Region(columns, equation, starts, factors, axes)
         return
     sample = np.concatenate([starts.draw(_SAMPLED_STARTS), starts.extent])
+    sample = sample.clip(*np.array([[end.place for end in pair] for pair in equation.ends]).T)
     for axis, marginal in enumerate(starts.marginals):
         low, high = starts.extent[:, axis]
         for place in special_places(equation, axis):
             if not (low <= place <= high and is_trap(equation, axis, place, sample)):
                 continue
+            if low == high and equation.places is not None:
+                raise Refusal(Code.NO_DENSITY, name=equation.variables[axis], place=place)
             if low == high:
                 if isinstance(marginal, Derivatives) and len(marginal.points) > 1:
                     raise Refusal(Code.EXPANDED_ON_TRAP, name=equation.variables[axis], place=place)
@@ -84,7 +90,19 @@ def regions(equation: Equation, starts: Starts) -> Iterator[Region]:
                         axes=[axes[k] for k in inner.axes],
                     )
             return
-    yield Region(columns, with_own_walls(equation, sample), starts, factors, axes)
+    equation = with_own_walls(equation, sample)
+    if equation.places is not None:
+        equation = replace(equation, ends=tuple((_dense(a), _dense(b)) for a, b in equation.ends))
+    yield Region(columns, equation, starts, factors, axes)
+
+
+def _dense(end: End) -> End:
+    """Beside one-sided differences the masses are no density, so nodes crowd at a wall."""
+    if end.wall in (Wall.OPEN, Wall.NATURAL):
+        return end
+    return replace(
+        end, wall=Wall.MIRROR if end.wall is Wall.REFLECTING else end.wall, is_rough=True
+    )
 
 
 def _held(equation: Equation, axis: int, place: float) -> Equation:

@@ -17,6 +17,7 @@ from ..._language.functions import DISCONTINUOUS
 from ..._model.numeric import to_function
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
+from . import curved
 from .axis import WIDTH, Axis, Indices
 from .equation import Equation, Wall, along
 
@@ -89,6 +90,13 @@ class Scheme:
                 x[-side] += 1e-9 * (x[1 - 3 * side] - x[-side])
         return [self._along(i, x) for i, x in enumerate(moved)]
 
+    def clear_of_walls(self, axis: int) -> Floats:
+        """The nodes' places, with none on a wall unless paths stay there."""
+        x = self._inside[axis].ravel().copy()
+        for side in (side for own, side in self._frozen if own == axis):
+            x[-side] = self.axes[axis].x[-side]
+        return x
+
     def sample(self, expr: sp.Expr, time: Any = 0.0) -> Any:
         """Shaped to broadcast. A step is a ramp across its cell, so that its place counts."""
         clock = np.reshape(time, np.shape(time) + (1,) * len(self.axes))
@@ -118,7 +126,21 @@ class Scheme:
                 # Without noise, paths leave only where the drift takes them out.
                 nodes = nodes & ((2 * side - 1) * self.sample(equation.drift[axis]) >= 0)
             found.append((self.flat(nodes), equation.ends[axis][side].payoff))
+        if equation.gap is not None:
+            found.insert(0, (self._outside.ravel(), equation.gap_payoff))
         return found
+
+    def _gap(self, coordinates: Sequence[Any]) -> Floats:
+        return self.equation.sample(self.equation.gap, coordinates) + 0 * sum(coordinates)
+
+    @cached_property
+    def _outside(self) -> NDArray[np.bool_]:
+        return curved.outside(self._gap, self.axes, self.coordinates)
+
+    @cached_property
+    def _cuts(self) -> list[curved.Cuts]:
+        axes = range(len(self.axes) if self.equation.gap is not None else 0)
+        return [curved.cuts(self._gap, self.axes, i, self._outside, self.live) for i in axes]
 
     @cached_property
     def live(self) -> NDArray[np.bool_]:
@@ -130,6 +152,8 @@ class Scheme:
         for nodes, payoff in self._exits:
             if payoff != 0:
                 values[..., nodes] = self.flat(self.sample(payoff, time), time)[..., nodes]
+        if self.equation.gap is not None:
+            values = np.nan_to_num(values)  # only what is beside the exit is ever read
         return values
 
     def coefficients(self, time: Any = 0.0) -> Coefficients:
@@ -178,8 +202,15 @@ class Scheme:
             nodes = np.arange(self.size, dtype=np.int32).reshape(*self.shape, 1)
             self._stencils[axis] = (
                 (nodes + offsets.reshape(*shape, WIDTH)).reshape(-1, WIDTH),
-                weights.reshape(3, *shape, WIDTH),
+                weights[[0, 1, 2, 0]].reshape(4, *shape, WIDTH),
             )
+            for cuts in self._cuts[axis : axis + 1]:
+                columns, weights = self._stencils[axis]
+                weights = (
+                    np.broadcast_to(weights, (4, *self.shape, WIDTH)).reshape(4, -1, WIDTH).copy()
+                )
+                columns[cuts.rows], weights[:, cuts.rows] = cuts.columns, cuts.weights
+                self._stencils[axis] = columns, weights.reshape(4, *self.shape, WIDTH)
         return self._stencils[axis]
 
     def rows(self, axis: int, factors: Mapping[int, Floats]) -> Rows:
@@ -201,9 +232,9 @@ class Scheme:
 
     def mixed(self, coefficients: Coefficients) -> list[tuple[Rows, Rows]]:
         """Each mixed derivative as an outer difference of an inner one."""
-        ones = {SPEED: np.ones(self.size)}
+        ones = {SPEED: 1.0 * ~self._outside.ravel() if self._cuts else np.ones(self.size)}
         return [
-            (self.rows(term.axis, {SPEED: factor}), self.rows(term.other, ones))
+            (self.rows(term.axis, {MIXED: factor}), self.rows(term.other, ones))
             for term, factor in coefficients.items()
             if term.kind == MIXED
         ]
@@ -223,7 +254,31 @@ class Scheme:
         if payoffs.any():
             for term, factor in coefficients.items():
                 rate = rate + factor * (self.matrix({term: np.ones(self.size)}) @ payoffs.T).T
+        rate = rate + self.corrections(coefficients, time)
         self.require_finite(rate)
+        return rate
+
+    def corrections(self, coefficients: Coefficients, time: Any = 0.0) -> Floats:
+        """What a curved exit pays beyond what the nodes outside it hold."""
+        rate, payoff = np.zeros((*np.shape(time), self.size)), self.equation.gap_payoff
+        if payoff.is_number:
+            return rate
+        clock, held = np.reshape(time, (*np.shape(time), 1)), self.payoffs(time)
+        for term, factor in coefficients.items():
+            if term.kind in (DAMPING, KILLING):
+                continue
+            cuts = self._cuts[term.other if term.kind == MIXED else term.axis]
+            where = cuts.owners, cuts.entries
+            excess = (
+                self.equation.sample(payoff, cuts.places, clock) - held[..., cuts.columns[where]]
+            )
+            paid = np.zeros_like(rate)
+            np.add.at(
+                paid.T, cuts.rows[cuts.owners], (excess * cuts.weights[term.kind % MIXED][where]).T
+            )
+            if term.kind == MIXED:
+                paid = (_csr(self.rows(term.axis, {MIXED: np.ones(self.size)})) @ paid.T).T
+            rate += factor * paid
         return rate
 
 

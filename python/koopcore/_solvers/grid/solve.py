@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +13,11 @@ from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.problem import Problem
 from ..._problem.settings import Settings
 from ..._runtime.errors import ModelError
+from ..._runtime.failures import Code, Failure
 from ..base import Answer
 from . import witness
 from .equation import UNBOUNDED
+from .exits import Bounded, bounded
 from .layout import lay_out
 from .level import Level
 from .longrun import LongRun
@@ -32,20 +34,65 @@ def solve(
 ) -> Answer:
     answer = Answer.unknown(problem, times, "grid")
     settings.progress.stage = "grid"
-    for region in regions(equation_of(problem), Starts.of(problem.starts)):
-        refined = _in_region(region, times, box, settings)
-        answer.values[..., region.columns] = refined.values * region.factors
-        errors = refined.errors * np.abs(region.factors)
-        answer.errors[..., region.columns] = np.where(region.factors == 0, 0, errors)
-        if refined.last is not None:
-            answer.effort = " x ".join(map(str, refined.last.shape)) + " nodes"
-            scale = np.broadcast_to(refined.last.scale, refined.last.values.shape)
-            answer.sizes = np.fmax(
-                scale.max(axis=(0, 2)), 0 if answer.sizes is None else answer.sizes
-            )
-        if refined.failure and not answer.failures:
-            answer.failures = [refined.failure]
+    for part in _parts(problem, times, answer):
+        for region in regions(part.equation, part.starts):
+            refined = _until_closed(region, times, part.closing_time, box, settings)
+            columns = part.columns[region.columns]
+            answer.values[..., columns] = refined.values * region.factors
+            errors = refined.errors * np.abs(region.factors)
+            answer.errors[..., columns] = np.where(region.factors == 0, 0, errors)
+            if refined.last is not None:
+                answer.effort = " x ".join(map(str, refined.last.shape)) + " nodes"
+                scale = np.broadcast_to(refined.last.scale, refined.last.values.shape)
+                sizes = scale.max(axis=(0, 2))[: problem.shape[0]]
+                answer.sizes = np.fmax(sizes, 0 if answer.sizes is None else answer.sizes)
+            if refined.failure and not answer.failures:
+                answer.failures = [refined.failure]
     return answer
+
+
+def _parts(problem: Problem, times: Sequence[float], answer: Answer) -> Iterator[Bounded]:
+    """The starts that have left already go straight into `answer`."""
+    equation, starts = equation_of(problem), Starts.of(problem.starts)
+    columns = np.arange(len(starts))
+    if problem.until is None:
+        yield Bounded(columns, equation, starts)
+        return
+    if starts.points is not None:
+        has_left, paid = problem.left_at_start()
+        answer.values[..., has_left] = paid[:, has_left]
+        answer.errors[..., has_left] = (
+            EPSILON * np.abs(paid[:, has_left]) * (not problem.at_exit.is_Integer)
+        )
+        if has_left.all():
+            return
+        columns, starts = columns[~has_left], Starts.at(starts.points[~has_left])
+    for part in bounded(equation, starts, problem.until, problem.at_exit, times[-1]):
+        yield replace(part, columns=columns[part.columns])
+
+
+def _until_closed(
+    region: Region, times: Sequence[float], closing: float, box: Floats | None, settings: Settings
+) -> Refined:
+    """After two walls have met, nothing is left to change what has been paid."""
+    if times[-1] <= closing:
+        return _in_region(region, times, box, settings)
+    early = [time for time in times if time < closing]
+    refined = _in_region(region, [*early, closing], box, settings)
+    if refined.last is not None:
+        places = np.minimum(np.arange(len(times)), len(early))
+        refined.values, refined.errors = refined.values[places], refined.errors[places]
+        counting = replace(region.equation.unpaid(), observables=(sp.S.One,))
+        loose = settings.with_floor(0).with_atol(1e-3 * settings.rtol)
+        left = _in_region(region._replace(equation=counting), [closing], box, loose)
+        refined.errors[len(early) :] += (np.abs(left.values) + left.errors) * np.max(
+            refined.last.scale
+        )
+        if not settings.met(
+            refined.values, refined.errors - settings.floor * np.max(refined.last.scale)
+        ).all():
+            refined.failure = refined.failure or left.failure or Failure(Code.GRID_STALLED)
+    return refined
 
 
 def _in_region(
@@ -56,6 +103,11 @@ def _in_region(
         box = box[region.axes]
         if ((starts.draw(PATHS) < box[:, 0]) | (starts.draw(PATHS) > box[:, 1])).any():
             raise ModelError("a start lies outside the box")
+    if not equation.sources and not any(part != 0 for part in equation.observables):
+        return Refined(0.0, 0.0)
+    if times[-1] == 0:
+        # With nothing moving, any time gives the value at the start.
+        equation, times = equation.at_rest(), [1.0]
     if not equation.size and equation.killing == 0 and not equation.sources:
         clock = np.array(times)
         values = np.array(
@@ -68,7 +120,8 @@ def _in_region(
         equation = replace(equation, variables=(rest,), drift=(-rest,), ends=(UNBOUNDED,))
         starts, box = Starts.at(np.zeros((1, 1))), None
     pilot = Pilot(equation, settings)
-    paths = pilot.explore(starts.draw(PATHS), times)
+    ends = np.array([[end.place for end in pair] for pair in equation.ends]).T
+    paths = pilot.explore(starts.draw(PATHS).clip(*ends), times)
     layout = lay_out(equation, starts, paths, times, box)
     if times[-1] == math.inf:
         measure = LongRun(starts, paths, settings).measure
@@ -81,5 +134,7 @@ def _in_region(
         largest = max((np.abs(equation.sample(part, cloud)).max() for part in payoffs), default=0)
         return witness.confirms(pilot, paths, level.claims, largest)
 
-    is_low_order = is_oblique((*equation.coefficients, *equation.sources), equation.variables)
+    is_low_order = equation.gap is not None or is_oblique(
+        (*equation.coefficients, *equation.sources), equation.variables
+    )
     return refine(measure, Box(layout, box is not None), settings, is_confirmed, is_low_order)

@@ -26,8 +26,15 @@ _COLUMNS_AT_ONCE = 4096
 class Values:
     """Each functional is the value at one point."""
 
+    _frame = (0.0, 1.0)
+
     def __init__(self, points: Floats) -> None:
         self.points = points
+
+    def rescaled(self, origin: float, unit: float) -> Values:
+        other = copy(self)
+        other.points, other._frame = (self.points - origin) / unit, (origin, unit)
+        return other
 
     def extent(self) -> tuple[float, float]:
         return self.points.min(), self.points.max()
@@ -101,12 +108,11 @@ class Averages(Values):
 
     def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
         points, masses = self._law.fine_rule(coarse)
+        points, centre = ((x - self._frame[0]) / self._frame[1] for x in (points, self._law.centre))
         if self._is_tail:
-            low, high = (np.array(self.extent()) + self._law.centre) / 2
+            low, high = (np.array(self.extent()) + centre) / 2
             reach = _HEAVY * np.ptp(points[masses[0] > 1e-3 * masses[0].max()])
-            is_far = (points < min(low, self._law.centre - reach)) | (
-                points > max(high, self._law.centre + reach)
-            )
+            is_far = (points < min(low, centre - reach)) | (points > max(high, centre + reach))
             masses = 10 * np.abs(masses) * is_far
         nodes, weights = axis.window(axis.index_of(points))
         rows = [
@@ -148,6 +154,11 @@ class Starts:
             return None
         pairs = zip(self.marginals, self.choices.T, strict=True)
         return np.stack([marginal.points[own] for marginal, own in pairs], axis=1)
+
+    def rescaled(self, axis: int, origin: float, unit: float) -> Starts:
+        marginals = list(self.marginals)
+        marginals[axis] = marginals[axis].rescaled(origin, unit)
+        return Starts(tuple(marginals), self.choices)
 
     def of_constant(self) -> Floats:
         return self.on_axes([])[1]

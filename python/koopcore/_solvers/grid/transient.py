@@ -15,6 +15,7 @@ from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from . import leak
 from .clock import Clock
+from .density import as_density
 from .explicit import Evolved, Explicit
 from .implicit import Implicit, Stalled
 from .layout import TASK, Layout, axes_of, escapes, returns
@@ -35,7 +36,10 @@ class Sweep:
     errors: Floats
     #: Each is [column or 1][time][node].
     masses: Floats
+    mass_errors: Floats
     visits: Floats
+    #: [column or 1][time]
+    paid: Floats
     rates: Coefficients
     sources: Floats
     clock: Clock
@@ -61,9 +65,14 @@ class Transient:
         stops_short = paths.times[-1] < times[0]
         self._times = [paths.times[-1], *times] if stops_short else list(times)
         runs = len(equation.observables) + 1
-        if equation.varies_in_time or any(part.has(TIME) for part in equation.observables):
+        self._is_timed = any(part.has(TIME) for part in equation.observables) or (
+            equation.is_rate and equation.varies_in_time
+        )
+        if equation.varies_in_time or self._is_timed:
             runs *= len(times)
-        self._is_forward = starts.points is not None and len(starts) <= runs
+        self._is_forward = equation.places is not None or (
+            starts.points is not None and len(starts) <= runs
+        )
 
     @cached_property
     def _marks(self) -> Floats:
@@ -74,20 +83,16 @@ class Transient:
     def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
         scheme = Scheme(self._equation, axes_of(layout, fineness, self._settings))
         equation, starts, times = self._equation, self._starts, self._times
-        is_timed = any(part.has(TIME) for part in equation.observables)
         held = len(times) * (4 * len(starts) if self._is_forward else len(equation.observables) + 4)
         self._settings.check(TASK, 8 * scheme.size * (held + 60 * len(layout)))
         rows = np.array(
-            [
-                [project(scheme, part, time) for part in equation.observables]
-                for time in (times if is_timed else times[:1])
-            ]
+            [self._rows(scheme, time) for time in (times if self._is_timed else times[:1])]
         )
         coarse = bool(count % 2)
         vectors = (
             starts.vectors(scheme.axes, coarse) if self._is_forward else starts.probe(scheme.axes)
         )
-        least = 0.0 if before is None else self._settings.tolerance(before.values).min()
+        least = 0.0 if before is None else before.tolerance(self._settings).min()
         largest = np.abs(rows).max() + bool(equation.sources) * (
             before is not None and np.max(before.scale)
         )
@@ -101,9 +106,14 @@ class Transient:
         else:
             sweep = self._constant(scheme, true, rows, vectors, clock, fineness, coarse, accuracy)
         # A start beside an exit reads part of its value from the payoff there.
-        if equation.has_exits:
+        if equation.has_exits and not equation.is_rate:
             sweep.values += starts.read(scheme.axes, scheme.payoffs()[None], coarse)
         return self._judged(layout, scheme, rows, vectors, sweep, before, fineness)
+
+    def _rows(self, scheme: Scheme, time: float) -> Floats:
+        if self._equation.is_rate:
+            return scheme.sources(scheme.coefficients(time), time)[None]
+        return np.array([project(scheme, part, time) for part in self._equation.observables])
 
     def _rates(self, coefficients: Coefficients, fineness: float) -> Floats:
         """As the clock sees them. A Faber series pays far less for diffusion than for drift."""
@@ -144,18 +154,17 @@ class Transient:
             coefficients = true if engine is implicit else slowed
             sources = scheme.sources(true) * (1 if engine is implicit else pace)
             probes = np.abs([*rows[-1], sources])
+            paying = sources * (not scheme.equation.is_rate)
             try:
                 runs = [engine.evolve(v * scheme.live, True, accuracy, probes) for v in vectors]
                 forward = Evolved(*np.stack(runs, axis=1))
                 if self._is_forward:
                     evolved = None
-                    values = (
-                        _paired(rows, forward.states) + (forward.integrals @ sources).T[:, None]
-                    )
+                    values = _paired(rows, forward.states) + (forward.integrals @ paying).T[:, None]
                     errors = _paired(np.abs(rows), forward.state_errors)
-                    errors += (forward.integral_errors @ np.abs(sources)).T[:, None]
+                    errors += (forward.integral_errors @ np.abs(paying)).T[:, None]
                 else:
-                    evolved, noise = _backward(engine, rows, sources, accuracy, np.abs(vectors))
+                    evolved, noise = _backward(engine, rows, paying, accuracy, np.abs(vectors))
                     values, errors = (
                         self._read(scheme, evolved, coarse),
                         self._read(scheme, noise, coarse, True),
@@ -166,8 +175,19 @@ class Transient:
         if engine is implicit:
             clock = Clock()
         clock.record(rates, forward.integrals[:, -1].sum(axis=0))
+        masses, blur = forward.states, forward.state_errors
+        paid = forward.integrals @ sources
         return Sweep(
-            values, errors, forward.states, forward.integrals, coefficients, sources, clock, evolved
+            values,
+            errors,
+            masses,
+            blur,
+            forward.integrals,
+            paid,
+            coefficients,
+            paying,
+            clock,
+            evolved,
         )
 
     def _varying(
@@ -180,16 +200,28 @@ class Transient:
         coarse: bool,
     ) -> Sweep:
         times = self._times
+        is_paid = not scheme.equation.is_rate
         engine = Varying(scheme, self._marks, fineness, clock, self._settings)
         masses, visits, paid = engine.forward(vectors * scheme.live, times)
         if self._is_forward:
-            evolved, values = None, _paired(rows, masses) + paid.T[:, None]
+            evolved, values = None, _paired(rows, masses) + paid.T[:, None] * is_paid
         else:
             evolved = engine.backward(np.broadcast_to(rows, (len(times), *rows.shape[1:])), times)
             values = self._read(scheme, evolved, coarse)
         ends = np.array([0.0, times[-1]])
         sources = np.abs(scheme.sources(scheme.coefficients(ends), ends)).max(axis=0)
-        return Sweep(values, 0 * values, masses, visits, engine.peaks, sources, clock, evolved)
+        return Sweep(
+            values,
+            0 * values,
+            masses,
+            0 * masses,
+            visits,
+            paid,
+            engine.peaks,
+            sources * is_paid,
+            clock,
+            evolved,
+        )
 
     def _read(
         self, scheme: Scheme, functions: Floats, coarse: bool, absolute: bool = False
@@ -233,7 +265,8 @@ class Transient:
         tall = leak.heights(layout, equation.observables)[:, None]
         if equation.sources:
             *others, running = leak.heights(layout, (*equation.sources, equation.running))
-            tall = tall + max(others) + times[-1] * running + np.abs(scheme.payoffs()).max()
+            most = max(others) + times[-1] * running + np.abs(scheme.payoffs()).max()
+            tall = tall + (most / times[-1] if equation.is_rate else most)
         scale = np.maximum.accumulate(typical) + tall
         running = np.abs(scheme.flat(scheme.sample(equation.running)))
         harm = sizes.max(axis=0) + times[-1] * running
@@ -274,11 +307,13 @@ class Transient:
         weights = 1 + (harm / np.where(largest, largest, 1)[:, None]).max(axis=0)
         caps, losses = sweep.clock.losses(weights, ends, pace)
         level.slowing = losses[caps >= sweep.clock.cap].max(initial=0) * level.scale
+        if equation.places is not None:
+            level = as_density(level, scheme, sweep.masses[:, wanted], sweep.mass_errors[:, wanted])
         # The next grid's clock may err by a part of what that grid will err by itself.
         expected = 1e-3 * level.scale / fineness**8
         if before is not None:
             expected = np.minimum(expected, np.abs(level.values - before.values) / 10)
-        allowed = 0.3 * np.maximum(self._settings.tolerance(level.values), expected) / level.scale
+        allowed = 0.3 * np.maximum(level.tolerance(self._settings), expected) / level.scale
         enough = max(np.nanmin(allowed, initial=1, where=allowed > 0), losses[-5])
         level.cap = caps[np.argmax(losses <= enough)]
         return level
@@ -287,7 +322,14 @@ class Transient:
         equation, paths, claims = self._equation, self._paths, []
         for k in np.flatnonzero(np.isin(self._times, paths.times[1:])):
             time, own = self._times[k], rows[k % len(rows)]
-            if sweep.evolved is None:
+            if equation.is_rate:
+                if sweep.evolved is not None or scheme.live[vectors.any(axis=0)].min() == 0:
+                    continue
+                mean, own = (
+                    sweep.paid[None, :, k] @ self._starts.shares(paths.points.shape[1]),
+                    0 * own,
+                )
+            elif sweep.evolved is None:
                 mean = sweep.values[k] @ self._starts.shares(paths.points.shape[1])
             else:
                 evolved = sweep.evolved[k] + scheme.payoffs()

@@ -83,7 +83,8 @@ class Varying:
 
     def backward(self, ends: Floats, times: Sequence[float]) -> Floats:
         """From the observables at each time, [time][row][node], to their means at the start."""
-        states = np.pad(ends, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+        is_paid = not self._scheme.equation.is_rate
+        states = np.pad(ends, ((0, 0), (0, 0), (0, 1)), constant_values=float(is_paid))
         for slab in self._slabs(True):
             advance = self._stepper(slab, False)
             for time, rows in zip(times, states, strict=True):

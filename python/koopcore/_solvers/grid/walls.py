@@ -38,11 +38,14 @@ def with_own_walls(equation: Equation, starts: Floats) -> Equation:
                 found = _classify(equation, axis, place, inward * reach, starts)
                 if found is None or (found.wall is Wall.NATURAL and place == edge):
                     continue
-                if place != end.place:
+                if (
+                    place != end.place
+                    or not found.is_reached
+                    or found.wall is Wall.NATURAL
+                    or (found.wall is Wall.DEGENERATE and end.wall is Wall.REFLECTING)
+                ):
                     end = found
-                elif found.wall is Wall.NATURAL or end.wall is Wall.REFLECTING:
-                    end = found if found.wall is not Wall.REFLECTING else end
-                elif found.wall is Wall.DEGENERATE:
+                elif end.wall is Wall.EXIT:
                     end = replace(end, is_rough=True)
                 break
             pair.append(end)
@@ -90,6 +93,8 @@ def _classify(
     is_trap = bool((drift_power > 0.05).all() and (noise_power > 0.05).all())
     if (drift_power > 0.9).all() and (noise_power > 1.9).all():
         return End(place, Wall.NATURAL, is_trap)
+    # Feller's condition.
+    is_reached = bool((2 * drift[0] * nearest < (1 - 1e-7) * variance[0]).any())
     symbol = equation.variables[axis]
     is_rough = any(
         place in singular_points(part, symbol)
@@ -97,10 +102,10 @@ def _classify(
         if part is not equation.covariance.get((axis, axis)) or _is_fractional(noise_power)
     )
     if (noise_power > 0.05).all() and (drift_power > -0.05).all():
-        return End(place, Wall.DEGENERATE, is_trap, is_rough)
+        return End(place, Wall.DEGENERATE, is_trap, is_rough, is_reached)
     is_bessel = (np.abs(drift_power + 1) < 0.05) & (np.abs(noise_power) < 0.05)
     if (is_bessel & (2 * drift[0] * nearest > -variance[0])).all():
-        return End(place, Wall.REFLECTING)
+        return End(place, Wall.REFLECTING, is_reached=is_reached)
     # The model ends here, so the box may only come close, and paths that do are a leak.
     return End(place, Wall.NATURAL)
 

@@ -1,0 +1,182 @@
+"""The law of the state at a time."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._language.names import suggest
+from .._language.tokens import normal_name, shorten
+from .._numerics.arrays import Floats, real_array
+from .._problem import arguments
+from .._problem.problem import Problem
+from .._runtime.errors import ModelError
+from .._solvers.base import Solver
+from .asking import Options, solved, started
+from .result import Axis, Result
+from .sde import SDE, model_of
+
+# The default atol, as a share of rtol times the height of the density.
+FLOOR = 0.01
+_PLOTTED_POINTS = {1: 200, 2: 64}
+
+
+class Density:
+    """The law of some variables. Each call of a method solves for the places that it is given,
+    so pass them all at once.
+
+    Attributes
+    ----------
+    variables : tuple of str
+    """
+
+    __module__ = "koopcore"
+
+    def __init__(
+        self, problem: Problem, horizons: Floats, batch: tuple[int, ...], options: Options
+    ) -> None:
+        self._problem, self._horizons, self._batch, self._options = (
+            problem,
+            horizons,
+            batch,
+            options,
+        )
+        self.variables = tuple(variable.name for variable in problem.functions)
+
+    def pdf(self, points: Any) -> Result:
+        """The density, with the axes of T, of the starts, and then of `points`.
+
+        In one variable `points` is a number or an array of them. In several, its last axis is the
+        variable; or it is a dict by name.
+        """
+        return self._at(self._places(points), self._options)
+
+    def _places(self, points: Any) -> Floats:
+        """[...][variable]"""
+        index = {name: k for k, name in enumerate(self.variables)}
+        if hasattr(points, "keys"):
+            columns = arguments.by_variable(index, points, "points", None)
+            array = np.stack(np.broadcast_arrays(*(real_array(c, "points") for c in columns)), -1)
+        else:
+            array = real_array(points, "points")
+            if len(index) == 1 and not (array.ndim == 2 and array.shape[1] == 1):
+                array = array[..., None]
+        if array.shape[-1:] != (len(index),) or not array.size:
+            raise ModelError(
+                f"points has shape {np.shape(points)}; its last axis must hold "
+                f"{shorten(', '.join(index))}"
+            )
+        if not np.isfinite(array).all():
+            raise ModelError("points holds NaN or infinity")
+        return array
+
+    def _at(self, places: Floats, options: Options, name: str = "density") -> Result:
+        problem = replace(self._problem, places=places.reshape(-1, places.shape[-1]))
+        settings = options.settings()
+        if settings.scales_atol:
+            settings = settings.with_atol(0).with_floor(FLOOR * settings.rtol)
+        found = solved(
+            problem, self._horizons, self._batch, replace(options, executor=None), settings
+        )
+        shape = found.values.shape[1:] + places.shape[:-1]
+        value, error = (np.moveaxis(a, 0, -1).reshape(shape) for a in (found.values, found.errors))
+        labels = Axis(self.variables, places)
+        return found.checked(found.result(value, error, (*found.axes, labels), name))
+
+    def _grid(self) -> tuple[list[Floats], Result]:
+        """Lines that cover the mass, and the density on their product, good enough to draw."""
+        from .coverage import covering_lines
+
+        if len(self.variables) > 2:
+            raise ModelError("pick one or two variables, as in density(..., variables=['x'])")
+        count, options = _PLOTTED_POINTS[len(self.variables)], self._options.for_plot()
+        lines = covering_lines(self._problem, self._horizons, count, options)
+        return lines, self._at(np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1), options)
+
+    def to_pandas(self, points: Any = None) -> Any:
+        """A row for each time, start and point. By default, as `plot` draws them."""
+        return (self._grid()[1] if points is None else self.pdf(points)).to_pandas()
+
+    def plot(self) -> Any:
+        """A curve in one variable and a heat map in two, for each time. Returns a figure."""
+        from . import question_plots
+
+        lines, result = self._grid()
+        starts = [f"start {k}" for k in range(self._batch[0])] if self._batch else [""]
+        titles = [
+            f"T = {time:g} {start}".strip() for time in self._horizons.flat for start in starts
+        ]
+        values = result.value.reshape(len(titles), *map(len, lines))
+        return question_plots.density(lines, values, self.variables, titles)
+
+    def __repr__(self) -> str:
+        times = np.unique(self._horizons)
+        when = (
+            f"T = {times[0]:g}"
+            if len(times) == 1
+            else f"{len(times)} times from {times[0]:g} to {times[-1]:g}"
+        )
+        names = shorten(", ".join(self.variables))
+        return f"<Density of {names} at {when}: use pdf(points), plot() or to_pandas()>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def density(
+    sde: SDE,
+    T: Any,
+    x0: Any = None,
+    variables: Sequence[Any] | str | None = None,
+    *,
+    t0: float = 0.0,
+    method: str | Solver = "auto",
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    threads: int | None = None,
+    time_limit: float = 30.0,
+    memory_limit: float | None = None,
+    executor: Executor | None = None,
+) -> Density:
+    """The law of the state at T, or the stationary law if T is ``np.inf``.
+
+    Parameters
+    ----------
+    variables
+        Names, for the marginal law of those variables. By default all.
+    atol
+        By default a hundredth of rtol times the height of the density, so that tails need no
+        more work than the bulk. Pass 0 for relative accuracy there too.
+
+    The other parameters are those of `expectation`.
+
+    Examples
+    --------
+    >>> p = density(SDE.parse("dx = -x dt + sqrt(2) dW"), np.inf)
+    >>> round(p.pdf(0).value, 6)
+    0.398942
+    """
+    model, horizons = model_of(sde), arguments.horizons(T)
+    if horizons.min() == 0:
+        raise ModelError("T must be above 0: at the start, the law is the one that x0 gives")
+    if isinstance(variables, str):
+        variables = variables.replace(",", " ").split()
+    elif variables is not None and not hasattr(variables, "__iter__"):
+        variables = [variables]
+    names = list(model.index) if variables is None else [normal_name(str(v)) for v in variables]
+    for name in names:
+        if name not in model.index:
+            raise ModelError(
+                f"variables: '{shorten(name)}' is not a variable{suggest(name, model.index)}"
+            )
+    if not names or len(set(names)) < len(names):
+        raise ModelError("variables needs at least one name, and none twice")
+    functions = tuple(model.variables[model.index[name]] for name in names)
+    options = Options(method, rtol, atol, threads, time_limit, memory_limit, executor)
+    problem, batch = started(model, x0, t0, horizons.min() == np.inf, functions=functions)
+    return Density(problem, horizons, batch, options)

@@ -1,0 +1,220 @@
+"""Means, deviations and covariances."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._numerics.arrays import Floats
+from .._problem import arguments
+from .._problem.problem import Problem
+from .._problem.settings import Settings
+from .._runtime.errors import ConvergenceError, LimitError
+from .._solvers.base import Solver
+from .answers import chosen_solver
+from .asking import Options, Solved, solved, started
+from .display import html_table, shortened, text_table, with_error
+from .result import Axis, Result, pandas
+from .sde import SDE, model_of
+
+_MOST_VARIABLES = 500
+_MOST_PASSES = 3
+_MOST_ROWS = 12
+
+
+class Moments:
+    """The first two moments of every variable.
+
+    Attributes
+    ----------
+    mean, std : Result
+        With the variable as the last axis, after those of T and of the starts.
+    cov : Result
+        With two such axes.
+    variables : tuple of str
+    """
+
+    __module__ = "koopcore"
+
+    def __init__(self, mean: Result, std: Result, cov: Result, variables: tuple[str, ...]) -> None:
+        self.mean, self.std, self.cov, self.variables = mean, std, cov, variables
+
+    def to_pandas(self) -> Any:
+        """A row for each time, start and variable."""
+        means, deviations = self.mean.to_pandas(), self.std.to_pandas()
+        return pandas().concat(
+            [
+                means.rename(columns={"value": "mean", "error": "mean_error"}),
+                deviations[["value", "error"]].set_axis(["std", "std_error"], axis=1),
+            ],
+            axis=1,
+        )
+
+    def plot(self) -> Any:
+        """Each mean with a band of one deviation. Returns a matplotlib figure."""
+        from . import question_plots
+
+        return question_plots.moments(
+            self.mean._axes[0].labels, self.mean.value, self.std.value, self.variables
+        )
+
+    def _cells(self) -> list[list[str]]:
+        cells = [[*self.mean._label_names(), "mean", "std"]]
+        for flat in shortened(self.mean.value.size, _MOST_ROWS):
+            if flat is None:
+                cells.append(["..."] * len(cells[0]))
+                continue
+            pairs = (
+                (part.value.flat[flat], part.error.flat[flat]) for part in (self.mean, self.std)
+            )
+            cells.append([*self.mean._labels(flat), *(with_error(*pair) for pair in pairs)])
+        return cells
+
+    def __repr__(self) -> str:
+        return f"{text_table(self._cells(), left=5)}\n[{self.mean._summary()}]"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._cells(), self.mean._summary())
+
+
+def moments(
+    sde: SDE,
+    T: Any,
+    x0: Any = None,
+    *,
+    t0: float = 0.0,
+    method: str | Solver = "auto",
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    threads: int | None = None,
+    time_limit: float = 30.0,
+    memory_limit: float | None = None,
+    executor: Executor | None = None,
+) -> Moments:
+    """The mean, the standard deviation and the covariance of the variables at T.
+
+    The parameters are those of `expectation`. A mean or a covariance may be zero, so `rtol` also
+    counts against the deviations: a mean is good to rtol (|mean| + std), a covariance to
+    rtol std_i std_j.
+
+    Examples
+    --------
+    >>> m = moments(SDE.parse("dx = -x dt + 2 dW"), np.inf)
+    >>> m.std.value.round(6)
+    array([1.414214])
+    """
+    model, horizons = model_of(sde), arguments.horizons(T)
+    if model.size > _MOST_VARIABLES:
+        raise LimitError(
+            f"moments takes up to {_MOST_VARIABLES} variables; ask expectation for some"
+        )
+    options = Options(method, rtol, atol, threads, time_limit, memory_limit, executor)
+    pairs = [(i, j) for i in range(model.size) for j in range(i, model.size)]
+    monomials = [((i, 1),) for i in range(model.size)]
+    monomials += [((i, 2),) if i == j else ((i, 1), (j, 1)) for i, j in pairs]
+    problem, batch = started(model, x0, t0, horizons.min() == np.inf, monomials=tuple(monomials))
+    settings = options.settings()
+    first = solved(problem, horizons, batch, options, _for_rows(settings, 5))
+    found = _central(first, np.array(problem.starts.centre))
+    solver = chosen_solver(method)
+    is_met = np.full(horizons.shape + batch, True)
+    if not first.answer.failures and (solver is None or solver._adaptive):
+        is_met = _meets(found, settings)
+    # About a start that is far from the mean, the variance is a small difference.
+    for place in np.argwhere(~is_met[..., None])[:, :-1]:
+        own, time = [part[tuple(place)] for part in found], horizons[tuple(place[: horizons.ndim])]
+        single = problem.at(problem.starts.points[place[-1:]]) if batch else problem
+        for attempt in range(_MOST_PASSES):
+            centre = own[0].copy()
+            again = solved(
+                _about(single, centre),
+                np.array(time),
+                (),
+                options,
+                _for_rows(settings, 5 * 10**attempt),
+            )
+            for part, better in zip(own, _central(again, centre), strict=True):
+                part[...] = better
+            first = replace(first, answer=again.answer) if again.answer.failures else first
+            if again.answer.failures or _meets(own, settings):
+                break
+    names = Axis("variable", np.array(list(model.index)))
+    first.notes = (
+        *first.notes[:1],
+        *(f"{'missed' if first.answer.failures else 'met'} rtol {rtol:g}" for _ in first.notes[1:]),
+    )
+    result = Moments(
+        first.result(*found[:2], (*first.axes, names), "mean"),
+        first.result(*_deviations(found), (*first.axes, names), "std"),
+        first.result(*found[2:], (*first.axes, names, names._replace(name="with")), "covariance"),
+        tuple(model.index),
+    )
+    first.checked(result)
+    if not is_met.all() and not _meets(found, settings).all():
+        raise ConvergenceError(
+            "a deviation is too small beside its mean for this tolerance; raise rtol or atol",
+            result,
+        )
+    return result
+
+
+def _for_rows(settings: Settings, factor: float) -> Settings:
+    tighter = settings.tightened(factor)
+    return tighter.with_atol(0 if settings.scales_atol else tighter.atol).with_floor(tighter.rtol)
+
+
+def _about(problem: Problem, centre: Floats) -> Problem:
+    offsets = [
+        v - sp.Rational(repr(c))
+        for v, c in zip(problem.model.variables, centre.tolist(), strict=True)
+    ]
+    products = [a * b for i, a in enumerate(offsets) for b in offsets[i:]]
+    return replace(problem, functions=(*offsets, *products), monomials=())
+
+
+def _central(raw: Solved, centre: Floats) -> list[Floats]:
+    """The mean, its error, the covariance, and its error."""
+    size = len(centre)
+    places = np.zeros((size, size), int)
+    places[np.triu_indices(size)] = np.arange(size, len(raw.values))
+    places = np.maximum(places, places.T)
+    values, errors = np.moveaxis(raw.values, 0, -1), np.moveaxis(raw.errors, 0, -1)
+    shift, blur = values[..., :size], errors[..., :size]
+
+    def outer(vector: Floats) -> Floats:
+        return vector[..., :, None] * vector[..., None, :]
+
+    with np.errstate(invalid="ignore"):
+        crossed = np.abs(shift)[..., :, None] * blur[..., None, :]
+        spread = crossed + crossed.swapaxes(-1, -2) + outer(blur) + 4e-16 * np.abs(outer(shift))
+        mean = centre + shift
+        rounding = 2e-16 * np.abs(mean) * (shift != 0)
+        return [
+            mean,
+            blur + rounding,
+            values[..., places] - outer(shift),
+            errors[..., places] + spread,
+        ]
+
+
+def _deviations(found: list[Floats]) -> tuple[Floats, Floats]:
+    variance, error = (np.diagonal(part, axis1=-2, axis2=-1) for part in found[2:])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        std = np.sqrt(variance.clip(min=0))
+        lower = np.sqrt((variance - error).clip(min=0))
+        return std, np.fmin(error / (std + lower), np.sqrt(error)) + 2e-16 * std
+
+
+def _meets(found: list[Floats], settings: Settings) -> Any:
+    mean, mean_error, _, cov_error = found
+    std, std_error = _deviations(found)
+    atol = 0 if settings.scales_atol else settings.atol
+    # A deviation that is zero within its error is judged against the mean.
+    unit = np.where(std > std_error, std, np.abs(mean) + std)
+    allowed = atol + settings.rtol * unit[..., :, None] * unit[..., None, :]
+    is_met = mean_error <= atol + settings.rtol * (np.abs(mean) + std)
+    return (is_met & (cov_error <= allowed).all(axis=-1)).all(axis=-1)

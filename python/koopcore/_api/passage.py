@@ -1,0 +1,317 @@
+"""The time at which a condition first holds."""
+
+from __future__ import annotations
+
+import html
+import math
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._language.conditions import Comparison, Condition, indicator, pieces
+from .._language.equations import TIME
+from .._language.printing import format_expression
+from .._language.tokens import shorten
+from .._model.conditions import to_condition
+from .._numerics.arrays import Floats, real_array
+from .._problem import arguments
+from .._problem.exits import crossing_time, finite_moments, require_part_of_exit
+from .._problem.problem import Problem
+from .._problem.settings import Settings
+from .._runtime.errors import ConvergenceError, ModelError
+from .._solvers.base import Solver
+from .asking import Options, Solved, solved, started
+from .density import FLOOR
+from .result import Result, pandas
+from .sde import SDE, model_of
+
+_PLOTTED_TIMES = 200
+_MOST_EXTENSIONS = 40
+_INFINITY = np.array(math.inf)
+
+
+class FirstPassage:
+    """The law of a passage time, counted from t0. Each method solves anew and gives a `Result`.
+
+    `through` is a condition that picks the paths which leave where it holds. `cdf`, `pdf` and
+    `probability` are then of that joint event, and `mean`, `var` and `std` are conditional on it.
+    """
+
+    __module__ = "koopcore"
+
+    def __init__(
+        self, problem: Problem, batch: tuple[int, ...], options: Options, text: str
+    ) -> None:
+        self._problem, self._batch, self._options, self._text = problem, batch, options, text
+
+    def _paying(self, through: Any) -> Problem:
+        if through is None:
+            return self._problem
+        condition = (
+            through
+            if isinstance(through, Comparison)
+            else to_condition(self._problem.model, through, "through")
+        )
+        require_part_of_exit(self._problem, condition)
+        return replace(self._problem, at_exit=indicator(condition))
+
+    def _at(
+        self, problem: Problem, t: Any, name: str, options: Options, before: float = 0.0
+    ) -> Result:
+        """`before` is the value at negative times."""
+        times = real_array(t, "t")
+        horizons = arguments.horizons(np.where(times < 0, 0, times))
+        settings = options.settings()
+        if problem.is_rate and settings.scales_atol:
+            settings = settings.with_atol(0).with_floor(FLOOR * settings.rtol)
+        is_late = horizons == math.inf
+        if is_late.any() and problem.is_rate:
+            horizons = np.where(is_late, 0, horizons)
+        elif is_late.any() and problem.uses_time:
+            horizons = np.where(is_late, self._time_when_left(1e-3 * options.rtol), horizons)
+        found = solved(problem, horizons, self._batch, options, settings, "t")
+        each = (..., *[None] * len(self._batch))
+        value = np.where(
+            (times < 0)[each], before, found.values[0].clip(0, None if problem.is_rate else 1)
+        )
+        error = np.where((times < 0)[each], 0, found.errors[0])
+        if is_late.any() and problem.uses_time and not problem.is_rate:
+            error = error + is_late[each] * 1e-3 * options.rtol
+        axes = (found.axes[0]._replace(labels=times), *found.axes[1:])
+        return found.checked(found.result(value, error, axes, name))
+
+    def cdf(self, t: Any, through: Any = None) -> Result:
+        """The chance of having left by each time."""
+        return self._at(self._paying(through), t, "cdf", self._options)
+
+    def sf(self, t: Any, through: Any = None) -> Result:
+        """The chance of not having left by each time. It keeps its digits where it is small."""
+        other = 1 - self._paying(through).at_exit
+        problem = replace(self._problem, functions=(sp.S.One,), at_exit=other)
+        return self._at(problem, t, "sf", self._options, before=1.0)
+
+    def pdf(self, t: Any, through: Any = None) -> Result:
+        """The density of the time. Its default atol is that of `density`."""
+        return self._at(replace(self._paying(through), is_rate=True), t, "pdf", self._options)
+
+    def probability(self, through: Any = None) -> Result:
+        """The chance of ever leaving."""
+        result = self.cdf(math.inf, through)
+        if not np.any(result.value) and not np.any(result.error):
+            result._notes = ("the exit cannot be reached",)
+        return result
+
+    def mean(self, through: Any = None) -> Result:
+        """It is inf if some paths never leave, or if the tail is too heavy."""
+        return self._moment(1, through, "mean")
+
+    def var(self, through: Any = None) -> Result:
+        return self._moment(2, through, "variance")
+
+    def std(self, through: Any = None) -> Result:
+        result = self.var(through)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            value = np.sqrt(result.value)
+            below = value + np.sqrt(np.maximum(result.value - result.error, 0))
+            error = np.fmin(result.error / below, np.sqrt(result.error))
+        result.value, result.error = (x if np.ndim(x) else float(x) for x in (value, error))
+        result._name = "std"
+        return result
+
+    def _moment(self, order: int, through: Any, name: str) -> Result:
+        problem, options = self._paying(through), self._options
+        settings, finite = options.settings(), finite_moments(problem, order)
+        is_heavy = ~finite.reshape(self._batch)
+        order = 0 if is_heavy.all() else order
+        for factor in (5, 100, 3000):
+            tighter = settings.tightened(factor)
+            tighter = tighter.with_floor(0).with_atol(0) if settings.scales_atol else tighter
+            found = self._raw_moments(problem, order, tighter)
+            value, error = _central(found.values, found.errors)
+            chance, blur = found.values[0], found.errors[0]
+            if through is not None and not found.answer.failures and (chance <= blur).any():
+                raise ModelError(
+                    f"no path leaves through that part of the exit, so it has no {name}"
+                )
+            never_ends = (chance + 2 * blur < 1 - 1e-12) & (through is None) & np.isfinite(blur)
+            value, error = (
+                np.where(never_ends | is_heavy, x, own)
+                for x, own in ((math.inf, value), (0, error))
+            )
+            if (
+                found.answer.failures
+                or (
+                    error <= settings.atol * (not settings.scales_atol) + settings.rtol * value
+                ).all()
+            ):
+                break
+        else:
+            raise ConvergenceError(
+                f"the {name} is too small a difference for this tolerance; raise rtol",
+                found.result(value, error),
+            )
+        if never_ends.any() or is_heavy.any():
+            is_unreachable = not np.any(chance) and not np.any(blur)
+            cause = "the exit cannot be reached" if is_unreachable else "some paths never leave"
+            found.notes = (f"infinite: {cause if never_ends.any() else 'the tail is too heavy'}",)
+        elif len(found.notes) > 1 and not found.answer.failures:
+            found.notes = (found.notes[0], f"met rtol {options.rtol:g}")
+        result = found.result(value, error, name=name)
+        return result if np.isinf(value).all() else found.checked(result)
+
+    def _raw_moments(self, problem: Problem, order: int, settings: Settings) -> Solved:
+        """Row k is the mean of tau^k over the paths that are paid."""
+        if not problem.uses_time:
+            problem = replace(problem, functions=(sp.S.Zero,) * (order + 1), has_orders=True)
+            return solved(problem, _INFINITY, self._batch, self._options, settings)
+        rest = 1e-3 * settings.rtol
+        end, clock = self._time_when_left(rest**1.5), TIME - sp.Rational(repr(problem.t0))
+        parts = [
+            solved(
+                replace(problem, at_exit=problem.at_exit * clock**k),
+                np.array(end),
+                self._batch,
+                self._options,
+                settings,
+            )
+            for k in range(order + 1)
+        ]
+        found = next((part for part in parts if part.answer.failures), parts[0])
+        found.values = np.concatenate([part.values for part in parts])
+        found.errors = np.concatenate(
+            [part.errors + rest**1.5 * (2 * end) ** k for k, part in enumerate(parts)]
+        )
+        return found
+
+    def _survival(self, times: Floats, least: float) -> Floats:
+        """[time][start], roughly."""
+        problem = replace(self._problem, functions=(sp.S.One,), at_exit=sp.S.Zero)
+        options = replace(self._options, rtol=0.03, atol=least)
+        found = solved(problem, times, (len(problem.starts),), options)
+        return found.checked(np.abs(found.values[0]) + found.errors[0])
+
+    def _time_when_left(self, rest: float) -> float:
+        """For a model or a wall that changes with time, which has no equation at T = inf."""
+        end = crossing_time(self._problem)
+        for _ in range(_MOST_EXTENSIONS):
+            times = end * np.arange(1, 17) / 4
+            left = self._survival(times, rest / 4).max(axis=1)
+            if left[-1] <= rest:
+                return times[np.argmax(left <= rest)]
+            if left[-1] > 0.99 * left[3] and left[3] < 0.9:
+                break
+            end *= 4
+        raise ConvergenceError(
+            "the model or the exit changes with time, and some paths have still not left at "
+            f"t = {times[-1]:.3g}; ask cdf for a long finite time"
+        )
+
+    def _times_to_plot(self) -> Floats:
+        """Until nearly all the paths that leave have done so."""
+        end, options = crossing_time(self._problem), replace(self._options, rtol=0.01, atol=1e-4)
+        for _ in range(_MOST_EXTENSIONS):
+            times = end * np.geomspace(1e-2, 4, 40)
+            left = np.reshape(self._at(self._problem, times, "cdf", options).value, (40, -1)).mean(
+                axis=1
+            )
+            has_stopped = left[-1] > 1e-3 and left[-1] - left[-10] < 0.12 * left[-1]
+            if has_stopped and left[1] < 0.5 * left[-1]:
+                break
+            end *= 0.02 if has_stopped else 4
+        last = times[np.argmax(left >= (0.995 if left[-1] > 0.995 else 0.9) * left[-1])]
+        return last * np.arange(1, _PLOTTED_TIMES + 1) / _PLOTTED_TIMES
+
+    def _curves(self, times: Floats, through: Any, options: Options) -> tuple[Result, Result]:
+        problem = self._paying(through)
+        rate = replace(problem, is_rate=True)
+        return self._at(rate, times, "pdf", options), self._at(problem, times, "cdf", options)
+
+    def plot(self, t: Any = None) -> Any:
+        """The density and the distribution function, also by each part of the exit."""
+        from . import question_plots
+
+        times = self._times_to_plot() if t is None else np.sort(real_array(t, "t").ravel())
+        parts: dict[str, Condition | None] = {self._text: None}
+        walls = pieces(self._problem.until)  # type: ignore[arg-type]
+        if 1 < len(walls) <= 4 and not self._batch:
+            parts |= {_spelled(wall): wall for wall in walls if isinstance(wall, Comparison)}
+        options = self._options.for_plot()
+        curves = {label: self._curves(times, part, options) for label, part in parts.items()}
+        return question_plots.passage(
+            times, {k: (a.value, b.value) for k, (a, b) in curves.items()}
+        )
+
+    def to_pandas(self, t: Any = None, through: Any = None) -> Any:
+        """pdf and cdf with their errors. By default, at the times and the accuracy of `plot`."""
+        options = self._options.for_plot() if t is None else self._options
+        results = self._curves(self._times_to_plot() if t is None else t, through, options)
+        pdf, cdf = (
+            result.to_pandas().rename(columns={"value": name, "error": f"{name}_error"})
+            for result, name in zip(results, ("pdf", "cdf"), strict=True)
+        )
+        return pandas().concat([pdf, cdf[["cdf", "cdf_error"]]], axis=1)
+
+    def __repr__(self) -> str:
+        methods = "mean(), var(), cdf(t), sf(t), pdf(t), probability() or plot()"
+        return f"<FirstPassage until {self._text}: use {methods}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def _spelled(wall: Comparison) -> str:
+    constant, rest = wall.excess.as_coeff_Add()
+    sign, side = ("≤", -1) if rest.could_extract_minus_sign() else ("≥", 1)
+    return f"{format_expression(side * rest)} {sign} {format_expression(-side * constant)}"
+
+
+def _central(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """The mean from rows 0 and 1, or the variance from rows 0 to 2."""
+    with np.errstate(all="ignore"):
+        ratios = values / values[0]
+        blurs = (errors + np.abs(ratios) * errors[0]) / (values[0] - errors[0]).clip(min=0)
+        if len(values) < 3:
+            return ratios[-1], blurs[-1]
+        blur = blurs[2] + blurs[1] * (2 * np.abs(ratios[1]) + blurs[1]) + 4e-16 * ratios[2]
+        return (ratios[2] - ratios[1] ** 2).clip(min=0), blur
+
+
+def first_passage(
+    sde: SDE,
+    until: Any,
+    x0: Any = None,
+    *,
+    t0: float = 0.0,
+    method: str | Solver = "auto",
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    threads: int | None = None,
+    time_limit: float = 30.0,
+    memory_limit: float | None = None,
+    executor: Executor | None = None,
+) -> FirstPassage:
+    """The first time that a condition holds, with the methods of a frozen scipy.stats law.
+
+    Parameters
+    ----------
+    until
+        A condition, such as "abs(x) >= 1" or "x >= 2 - t/2". A start that meets it has left at 0.
+
+    The other parameters are those of `expectation`.
+
+    Examples
+    --------
+    >>> tau = first_passage(SDE.parse("dx = dW"), "abs(x) >= 1", [0])
+    >>> round(tau.mean().value, 6)
+    1.0
+    """
+    model = model_of(sde)
+    options = Options(method, rtol, atol, threads, time_limit, memory_limit, executor)
+    condition = to_condition(model, until, "until")
+    problem, batch = started(
+        model, x0, t0, functions=(sp.S.Zero,), until=condition, at_exit=sp.S.One
+    )
+    return FirstPassage(problem, batch, options, shorten(" ".join(str(until).split())))

@@ -1,0 +1,141 @@
+"""What can be told of an exit without solving for it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._language.conditions import Condition, comparisons, indicator, margin, pieces
+from .._language.equations import TIME
+from .._model.features import Feature
+from .._model.numeric import evaluate
+from .._model.roots import real_roots
+from .._numerics.arrays import Floats
+from .._runtime.errors import ModelError
+from .problem import Problem
+
+_RAYS = 2048
+_REACHES = np.geomspace(1e-15, 1e15, 200)[:, None]
+
+
+def _first_crossings(problem: Problem, times: Any) -> tuple[dict[Any, Floats], Floats]:
+    """Points just past the exit on rays from the start, and the steps [variable][ray] to them."""
+    assert problem.until is not None
+    model, generator = problem.model, np.random.default_rng(0)
+    points = problem.starts.points
+    points = np.array([problem.starts.centre]) if points is None else points
+    origins = points[generator.integers(len(points), size=_RAYS)].T
+    rays = generator.normal(size=origins.shape)
+    rays[:, ::2] *= 10 ** generator.normal(0, 3, rays[:, ::2].shape)
+    excess = margin(problem.until)
+
+    def at(reach: Floats) -> dict[Any, Floats]:
+        moved = (origin + reach * ray for origin, ray in zip(origins, rays, strict=True))
+        return {TIME: problem.t0 + times, **dict(zip(model.variables, moved, strict=True))}
+
+    has_left = evaluate(excess, at(_REACHES)) + np.zeros((len(_REACHES), _RAYS)) >= 0
+    high = np.where(has_left.any(axis=0), _REACHES[has_left.argmax(axis=0), 0], np.nan)
+    low = high / 1.5
+    for _ in range(30):
+        middle = (low + high) / 2
+        is_past = evaluate(excess, at(middle)) >= 0
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    return at(high * (1 + 1e-8)), high * rays
+
+
+def require_part_of_exit(problem: Problem, through: Condition) -> None:
+    assert problem.until is not None
+    walls = {part.excess for part in comparisons(problem.until)}
+    is_named = any(all(c.excess in walls for c in comparisons(piece)) for piece in pieces(through))
+    if is_named and len(pieces(through)) == len(list(comparisons(through))):
+        return
+    if not problem.features.isdisjoint({Feature.JUMPS, Feature.COUNTS}):
+        return  # a jump can land anywhere past the exit
+    times = np.random.default_rng(1).permutation(np.geomspace(1e-9, 1e9, _RAYS))
+    values, steps = _first_crossings(problem, times)
+    is_hit = np.isfinite(steps[0])
+    if is_hit.any() and not (is_hit & (evaluate(indicator(through), values) > 0)).any():
+        raise ModelError("through is no part of the exit: it does not hold where until first does")
+
+
+def crossing_time(problem: Problem) -> float:
+    """About how long the coefficients at the start would take to reach the exit."""
+    _, steps = _first_crossings(problem, 0.0)
+    generator, size = problem.model.generator, problem.model.size
+    rates = problem.at_start([*generator.drift, *map(generator.variance, range(size))])
+    drift, variance = np.abs(rates).max(axis=1).reshape(2, size, 1)
+    with np.errstate(all="ignore"):
+        times = np.fmin(np.abs(steps) / drift, steps**2 / variance).max(axis=0)
+    times = times[(times > 0) & (times < np.inf)]
+    return float(times.min()) if len(times) else 1.0
+
+
+def finite_moments(problem: Problem, order: int) -> Any:
+    """[start]: False where a moment of the time to leave, among the paths that do, is infinite.
+
+    It is known only in one variable, where it is an iterated integral towards the open end.
+    """
+    model, until = problem.model, problem.until
+    finite = np.full(len(problem.starts), True)
+    is_plain = (
+        problem.features.isdisjoint({Feature.JUMPS, Feature.COUNTS}) and not problem.uses_time
+    )
+    if until is None or model.size > 1 or not is_plain or Feature.NOISE not in problem.features:
+        return finite
+    (symbol,), start, variance = (
+        model.variables,
+        problem.starts.centre[0],
+        model.generator.variance(0),
+    )
+    walls = model.domain.walls.get(0, (-np.inf, np.inf))
+    distances = np.geomspace(1e-20, 1e40, 6001)
+    for side, wall in zip((-1, 1), walls, strict=True):
+        roots = [root for root in real_roots(variance, symbol) if side * (root - start) > 0]
+        places = start + side * distances
+        if roots:
+            nearest = min(roots, key=lambda root: abs(root - start))
+            depth = 1e-80 if nearest == 0 else 1e-10
+            places = nearest + (start - nearest) * np.geomspace(1, depth, 6001)
+        if (evaluate(margin(until), {symbol: places}) >= 0).any() or np.isfinite(wall):
+            continue
+        drift, noise = (
+            evaluate(part, {symbol: places}) + 0 * places
+            for part in (model.generator.drift[0], variance)
+        )
+        if _diverges(side * places, side * drift, noise, order):
+            finite[:] = False
+    if problem.starts.points is not None:
+        finite |= problem.left_at_start()[0]
+    return finite
+
+
+def _diverges(places: Floats, drift: Floats, variance: Floats, order: int) -> bool:
+    """With `places` ascending towards the open end. All is in logarithms."""
+    with np.errstate(all="ignore"):
+        is_new = np.diff(places) > 0
+        widths = np.diff(places)[is_new]
+        drift, variance = ((part[1:] + part[:-1])[is_new] / 2 for part in (drift, variance))
+        pushes = 2 * drift / variance * widths
+        # A drift that outweighs the noise gives every moment, whichever way it goes.
+        if not np.isfinite(pushes).all() or abs(pushes[-1]) > 1:
+            return False
+        potential = np.cumsum(pushes) - pushes / 2
+        scale, speed = np.log(widths) - potential, np.log(2 * widths / variance) + potential
+        if _converges(scale):
+            # Only some paths come back. Those that do move as if with this scale and speed.
+            back = np.logaddexp.accumulate(scale[::-1])[::-1]
+            kept = slice(0, -len(scale) // 3)
+            scale, speed = (scale - 2 * back)[kept], (speed + 2 * back)[kept]
+        moment = np.zeros(len(scale))
+        for _ in range(order):
+            if not _converges(speed + moment):
+                return True
+            outside = np.logaddexp.accumulate((speed + moment)[::-1])[::-1]
+            moment = np.logaddexp.accumulate(scale + outside)
+            scale, speed, moment = (part[: -len(part) // 4] for part in (scale, speed, moment))
+        return False
+
+
+def _converges(terms: Floats) -> bool:
+    return bool(terms[-1] < terms[-400] - 0.02)

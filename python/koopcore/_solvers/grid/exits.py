@@ -1,0 +1,211 @@
+"""From the condition that ends a path to walls. A change of variable pins one that moves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._language.conditions import Comparison, Condition, joined, margin, pieces, symbols_of
+from ..._language.equations import TIME
+from ..._language.functions import DISCONTINUOUS
+from ..._model.numeric import evaluate
+from ..._model.scales import crossings
+from ..._numerics.arrays import Floats
+from ..._runtime.failures import Code, Refusal
+from .equation import End, Equation, Wall
+from .starts import Starts
+
+_DISTANCES = np.geomspace(1e-30, 1e30, 6001)
+# Once two walls are this close, beside where they began, next to no path is left between them.
+_NEARLY_MET = 0.004
+
+
+@dataclass(frozen=True)
+class Bounded:
+    #: Which columns of the answer.
+    columns: Any
+    equation: Equation
+    starts: Starts
+    #: When two moving walls have all but met.
+    closing_time: float = math.inf
+
+
+def bounded(
+    equation: Equation, starts: Starts, until: Condition, payoff: sp.Expr, last: float
+) -> Iterator[Bounded]:
+    """Starts between different walls get an equation each. None may have left already."""
+    variables, squares, others = equation.variables, {}, []  # type: ignore[var-annotated]
+    for piece in pieces(until):
+        own = [i for i, variable in enumerate(variables) if variable in symbols_of(piece)]
+        is_timed = TIME in symbols_of(piece)
+        if len(own) == 1 and (not is_timed or _moving_wall(piece, variables[own[0]])):
+            squares.setdefault(own[0], []).append(piece)
+        elif is_timed:
+            raise Refusal(Code.EXIT_TOO_IRREGULAR)
+        else:
+            others.append(piece)
+    if others:
+        equation = replace(equation, gap=-margin(joined(False, others)), gap_payoff=payoff)
+
+    centres = starts.points if starts.points is not None else np.median(starts.draw(257), 0)[None]
+    places = {
+        axis: _places(own, variables[axis], centres[:, axis]) for axis, own in squares.items()
+    }
+    sides = [np.searchsorted(own, centres[:, axis]) for axis, own in places.items()]
+    groups = np.unique(np.array([[0] * len(centres), *sides]).T, axis=0, return_inverse=True)[
+        1
+    ].ravel()
+    for group in range(groups.max() + 1):
+        columns = (
+            np.flatnonzero(groups == group) if starts.points is not None else np.arange(len(starts))
+        )
+        own = starts if groups.max() == 0 else Starts.at(centres[columns])
+        part = Bounded(columns, equation, own)
+        for axis in squares:
+            centre = centres[groups == group][0, axis]
+            part = _walled(part, axis, squares[axis], places[axis], centre, payoff, last)
+        yield replace(part, equation=_paid_beyond(part.equation, part.starts))
+
+
+def _moving_wall(piece: Condition, variable: sp.Symbol) -> tuple[int, sp.Expr] | None:
+    """Its side, and its place as a function of time."""
+    if not isinstance(piece, Comparison) or piece.excess.has(*DISCONTINUOUS):
+        return None
+    slope = piece.excess.diff(variable)
+    if not (slope.is_number and slope != 0):
+        return None
+    return int(bool(slope > 0)), -piece.excess.xreplace({variable: sp.S.Zero}) / slope
+
+
+def _places(own: list[Condition], variable: sp.Symbol, centres: Floats) -> Floats:
+    """Where the fixed walls are, in ascending order."""
+    found = [np.empty(0)]
+    for piece in (piece for piece in own if TIME not in symbols_of(piece)):
+        if wall := _moving_wall(piece, variable):
+            found.append(np.array([float(wall[1])]))
+            continue
+        middle, excess = np.median(centres), margin(piece)
+        points = np.unique(
+            [*middle - _DISTANCES, *-_DISTANCES, 0, *_DISTANCES, *middle + _DISTANCES]
+        )
+        found.append(crossings(lambda x, f=excess: evaluate(f, {variable: x}), points))  # type: ignore[misc]
+    return np.unique(np.concatenate(found))
+
+
+def _walled(
+    part: Bounded,
+    axis: int,
+    own: list[Condition],
+    places: Floats,
+    centre: float,
+    payoff: sp.Expr,
+    last: float,
+) -> Bounded:
+    equation, variable = part.equation, part.equation.variables[axis]
+    ends = list(equation.ends[axis])
+    walls: list[list[sp.Expr]] = [[], []]
+    nearest = (
+        places[places < centre].max(initial=-np.inf),
+        places[places > centre].min(initial=np.inf),
+    )
+    for side, place in enumerate(nearest):
+        if math.isfinite(place) and (1 - 2 * side) * (place - ends[side].place) >= 0:
+            ends[side] = End(place, Wall.EXIT, payoff=payoff)
+    for piece in (piece for piece in own if TIME in symbols_of(piece)):
+        side, place = _moving_wall(piece, variable)  # type: ignore[misc]
+        walls[side].append(place)
+    low, high = part.starts.extent[:, axis]
+    is_past = [
+        ends[0].wall is Wall.EXIT and low < ends[0].place,
+        ends[1].wall is Wall.EXIT and high > ends[1].place,
+    ]
+    if any(is_past) and payoff.xreplace(dict.fromkeys(payoff.atoms(*DISCONTINUOUS), sp.S.One)).has(
+        variable
+    ):
+        raise Refusal(Code.LAW_PAST_EXIT)
+    equation = replace(
+        equation, ends=(*equation.ends[:axis], (ends[0], ends[1]), *equation.ends[axis + 1 :])
+    )
+    if not any(walls):
+        return replace(part, equation=equation)
+
+    for side, end in enumerate(ends):
+        if walls[side] and end.wall is Wall.REFLECTING:
+            raise Refusal(Code.EXIT_TOO_IRREGULAR)
+        if end.wall is not Wall.OPEN:
+            walls[side].append(sp.Rational(repr(float(end.place))))
+    lower, upper = (
+        kind(*own) if own else None for kind, own in zip((sp.Max, sp.Min), walls, strict=True)
+    )
+    return _pinned(replace(part, equation=equation), axis, lower, upper, payoff, last)
+
+
+def _pinned(
+    part: Bounded,
+    axis: int,
+    lower: sp.Expr | None,
+    upper: sp.Expr | None,
+    payoff: sp.Expr,
+    last: float,
+) -> Bounded:
+    """In z = (x - origin) / width, with the walls at 0 and 1, or one wall at 0."""
+    equation, variable = part.equation, part.equation.variables[axis]
+    origin = upper if lower is None else lower
+    width = sp.S.One if lower is None or upper is None else upper - lower
+    places = (
+        -math.inf if lower is None else 0.0,
+        math.inf if upper is None else float(lower is not None),
+    )
+    ends = [
+        End(place) if math.isinf(place)
+        else replace(end, place=place) if end.wall is Wall.REFLECTING
+        else End(place, Wall.EXIT, payoff=payoff)
+        for place, end in zip(places, equation.ends[axis], strict=True)
+    ]  # fmt: skip
+    equation = replace(
+        equation, ends=(*equation.ends[:axis], (ends[0], ends[1]), *equation.ends[axis + 1 :])
+    )
+    equation = equation.substituted({variable: origin + width * variable})
+    drift = list(equation.drift)
+    drift[axis] = (drift[axis] - _rate(origin) - variable * _rate(width)) / width
+    covariance = {pair: b / width ** pair.count(axis) for pair, b in equation.covariance.items()}
+
+    def at(expr: sp.Expr, time: Any) -> Any:
+        return evaluate(expr, {TIME: equation.t0 + time}) + 0 * time
+
+    first = np.float64(0)
+    closings = crossings(
+        lambda t: at(width, t) - _NEARLY_MET * at(width, first), np.linspace(0, last, 4097)
+    )
+    return Bounded(
+        part.columns,
+        replace(equation, drift=tuple(drift), covariance=covariance),
+        part.starts.rescaled(axis, at(origin, first), at(width, first)),
+        closings.min(initial=part.closing_time),
+    )
+
+
+def _rate(expr: sp.Expr) -> sp.Expr:
+    clock = sp.Dummy(real=True)
+    return expr.xreplace({TIME: clock}).diff(clock).xreplace({clock: TIME})
+
+
+def _paid_beyond(equation: Equation, starts: Starts) -> Equation:
+    """A step in a payoff that lies on the wall itself counts as passed."""
+    ends = []
+    for variable, pair, own in zip(equation.variables, equation.ends, starts.extent.T, strict=True):
+        changed = []
+        for side, end in enumerate(pair):
+            if end.wall is Wall.EXIT:
+                nudge = 1e-11 * max(abs(end.place), np.abs(own - end.place).min())
+                beyond = {variable: sp.Float(end.place + (2 * side - 1) * nudge, 17)}
+                steps = {step: step.xreplace(beyond) for step in end.payoff.atoms(*DISCONTINUOUS)}
+                end = replace(end, payoff=end.payoff.xreplace(steps))
+            changed.append(end)
+        ends.append((changed[0], changed[1]))
+    return replace(equation, ends=tuple(ends))
