@@ -1,20 +1,24 @@
-"""The calibration study in bench/: a slice of its basic families, its references and verdicts."""
+"""The calibration study in bench/: a slice of its families, its references and verdicts."""
 
 import math
 
 import numpy as np
 import pytest
-from calibration import basic, study
+from calibration import basic, hard, study
 from calibration.case import Case, call
 from calibration.line import Line
 from calibration.questions.images import Strip
 from scipy import stats
 
 SEEDS = [*range(15), 16, 18, 19, 21, *range(23, 38), 40, 43, 44, 47, 48, 56, 68, 84, 98, 109]
+#: The families that are missing take seconds for each problem.
+HARD_SEEDS = [*range(17), *range(18, 22)]
 
 
-def test_the_slice_covers_every_family():
+def test_the_slice_covers_the_families():
     assert {study.family_of(seed, "basic") for seed in SEEDS} == set(basic.FAMILIES)
+    covered = {study.family_of(seed, "hard") for seed in HARD_SEEDS}
+    assert set(hard.FAMILIES) - covered == {"one-noise", "spectrum-2d"}
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -22,6 +26,14 @@ def test_the_stated_error_holds(seed):
     outcome = study.run(study.family_of(seed, "basic"), seed, 600, 600)
     assert outcome.answered, outcome.refusal or outcome.crash
     assert outcome.uncertainty < 1e-8
+    assert outcome.ratio <= 1
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS)
+def test_the_stated_error_holds_on_hard_problems(seed):
+    outcome = study.run(study.family_of(seed, "hard"), seed, 600, 600)
+    assert outcome.answered, outcome.refusal or outcome.crash
+    assert not outcome.warnings
     assert outcome.ratio <= 1
 
 

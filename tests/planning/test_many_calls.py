@@ -43,7 +43,7 @@ def test_a_used_model_and_an_error_pickle():
     assert_within(kc.element(sde, "x^2", "1", 1.0), PAPER_ELEMENT)
 
 
-def test_spectral_calls_in_threads_leave_blas_as_it_was():
+def test_grid_calls_in_threads_leave_blas_as_it_was():
     def call(_):
         return kc.expectation(kc.models.double_well(), "x", 20, [0.5], time_limit=300)
 

@@ -55,7 +55,7 @@ def test_lognormal_volatility():
     assert_within(kc.expectation(kc.models.heston(), "v", 1, [0, 0.25]), 0.25)
 
 
-@pytest.mark.parametrize("method", ["auto", "spectral"])
+@pytest.mark.parametrize("method", ["auto", "grid"])
 def test_no_number_after_a_blow_up(method):
     with pytest.raises(kc.ConvergenceError):
         kc.expectation(parse("dx = x^2 dt"), "x", 2, [1], method=method, time_limit=2)
@@ -141,7 +141,7 @@ def test_prey_without_predators():
 
 def test_no_taylor_coefficient_is_read_at_a_trap():
     with pytest.raises(kc.ConvergenceError, match="never leave"):
-        kc.element(LOGISTIC, "x", "x", 40, method="spectral")
+        kc.element(LOGISTIC, "x", "x", 40, method="grid")
 
 
 def test_starts_on_both_sides_of_a_trap():

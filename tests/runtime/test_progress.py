@@ -14,7 +14,7 @@ def _no_delay(monkeypatch):
 
 
 def solve():
-    kc.expectation(kc.models.double_well(), "x", 20, [0.5], method="spectral", time_limit=600)
+    kc.expectation(kc.models.double_well(), "x", 20, [0.5], method="grid", time_limit=600)
 
 
 def test_a_terminal_shows_it_and_then_clears_it(monkeypatch):

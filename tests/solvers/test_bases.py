@@ -23,7 +23,7 @@ def test_double_well(basis, truth, uncertainty):
     assert (abs(matrix.values[1, 1::2] - truth) <= matrix.errors[1, 1::2] + uncertainty).all()
 
 
-@pytest.mark.parametrize("method", ["auto", "spectral"])
+@pytest.mark.parametrize("method", ["auto", "grid"])
 def test_the_stationary_hermite_basis_is_diagonal(method):
     sde = kc.SDE.parse("dx = (2 - 2 x) dt + dW")
     matrix = kc.matrix(sde, 0.5, 3, basis=kc.Hermite(1, 0.5), method=method, time_limit=600)

@@ -1,5 +1,7 @@
 """Models without noise."""
 
+import math
+
 import koopcore as kc
 import numpy as np
 import pytest
@@ -45,3 +47,19 @@ def test_a_relaxation_oscillator_through_its_jump():
 def test_a_random_start_at_time_zero(model, observable, mean):
     result = kc.expectation(kc.SDE.parse(model), observable, 0, {"x": stats.uniform()})
     assert_within(result, mean)
+
+
+@pytest.mark.parametrize(
+    ("push", "weight"),
+    [
+        ("exp(-((t - 85)/0.001)^2)/0.001", math.sqrt(math.pi) * math.exp(2.5e-9)),
+        ("1000*step(t - 85)*step(85.001 - t)", 1e4 * math.expm1(1e-4)),
+        ("step(t - 85)", 10 * math.expm1(1.5)),
+    ],
+    ids=["bell", "square", "switch"],
+)
+def test_a_late_push_is_not_stepped_over(push, weight):
+    sde = kc.SDE.parse(f"dx = (-x/10 + {push}) dt")
+    result = kc.expectation(sde, "x", 100, [1], time_limit=600)
+    assert result.method == "flow"
+    assert_within(result, math.exp(-10) + weight * math.exp(-1.5), 1e-11)

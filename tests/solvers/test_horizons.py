@@ -1,4 +1,4 @@
-"""Horizons past the reach of the series, and the kinds of model that the spectral method takes."""
+"""Horizons past the reach of the series, and the kinds of model that the grid takes."""
 
 import math
 
@@ -9,7 +9,7 @@ from references import PAPER_ELEMENT, assert_within, backward_equation, gaussian
 from scipy import stats
 
 PATIENT = {"time_limit": 600}
-SPECTRAL = {"method": "spectral", **PATIENT}
+GRID = {"method": "grid", **PATIENT}
 VAN_DER_POL, WELL = kc.models.van_der_pol(), kc.models.double_well()
 OU = kc.models.ornstein_uhlenbeck()
 
@@ -37,40 +37,40 @@ def test_reference_values(sde, observable, T, x0, rtol, truth, uncertainty):
 
 
 def test_the_papers_element():
-    result = kc.element(VAN_DER_POL, "x^2", "1", 1.0, rtol=1e-4, **SPECTRAL)
-    assert result.method == "spectral"
+    result = kc.element(VAN_DER_POL, "x^2", "1", 1.0, rtol=1e-4, **GRID)
+    assert result.method == "grid"
     assert_within(result, PAPER_ELEMENT)
 
 
 def test_a_matrix_of_taylor_coefficients():
     decay = math.exp(-1)
     truth = [[1, 0, 0], [0, decay, 0], [ou_variance(1), 0, decay**2]]
-    assert_within(kc.matrix(OU, 1.0, 2, **SPECTRAL), truth)
+    assert_within(kc.matrix(OU, 1.0, 2, **GRID), truth)
 
 
 def test_an_element_about_another_origin():
-    result = kc.element(OU, "x^2", "x", 1.0, origin=[2], **SPECTRAL)
+    result = kc.element(OU, "x^2", "x", 1.0, origin=[2], **GRID)
     assert_within(result, 4 * math.exp(-1) * math.expm1(-1))
 
 
 def test_an_ample_box():
-    result = kc.expectation(WELL, "x", 1, [0.5], method=kc.Spectral([(-4, 4)]), **PATIENT)
+    result = kc.expectation(WELL, "x", 1, [0.5], method=kc.Grid([(-4, 4)]), **PATIENT)
     assert_within(result, 0.58695406894, 2e-11)
 
 
 def test_a_box_whose_walls_matter_is_refused():
     with pytest.raises(kc.ConvergenceError, match="box is too small in x"):
-        kc.expectation(WELL, "x", 1, [0.5], method=kc.Spectral([(-1, 1)]), **PATIENT)
+        kc.expectation(WELL, "x", 1, [0.5], method=kc.Grid([(-1, 1)]), **PATIENT)
 
 
 @pytest.mark.parametrize("box", [[(1, -1)], [(1, 2)], [(-2, 2), (-2, 2)], [(0, math.inf)]])
 def test_a_bad_box(box):
     with pytest.raises(kc.ModelError, match="box"):
-        kc.expectation(WELL, "x", 1, [0.5], method=kc.Spectral(box))
+        kc.expectation(WELL, "x", 1, [0.5], method=kc.Grid(box))
 
 
 def test_a_variable_without_noise():
-    result = kc.expectation(kc.SDE.parse("dx = y dt\ndy = dW"), "cos(x)", 1, [0.2, 0.3], **SPECTRAL)
+    result = kc.expectation(kc.SDE.parse("dx = y dt\ndy = dW"), "cos(x)", 1, [0.2, 0.3], **GRID)
     assert_within(result, math.cos(0.5) * math.exp(-1 / 6))
 
 
@@ -78,15 +78,11 @@ def test_a_variable_without_noise():
 def test_square_root_noise_on_either_side_of_fellers_condition(sigma):
     spread = 1 - sigma**2 / 2 * math.expm1(-3)
     truth = spread ** (-0.5 / sigma**2) * math.exp(-0.4 * math.exp(-3) / spread)
-    assert_within(
-        kc.expectation(kc.models.cir(sigma=sigma), "exp(-x)", 3, [0.4], **SPECTRAL), truth
-    )
+    assert_within(kc.expectation(kc.models.cir(sigma=sigma), "exp(-x)", 3, [0.4], **GRID), truth)
 
 
 def test_multiplicative_noise():
-    result = kc.expectation(
-        kc.SDE.parse("dx = 0.125 x dt + 0.5 x dW"), "1/(1 + x)", 8, [2], **SPECTRAL
-    )
+    result = kc.expectation(kc.SDE.parse("dx = 0.125 x dt + 0.5 x dW"), "1/(1 + x)", 8, [2], **GRID)
     assert_within(result, gaussian_mean(lambda u: 1 / (1 + np.exp(u)), math.log(2), 2))
 
 
@@ -94,12 +90,12 @@ def test_heavy_tails_on_both_sides():
     # x is sinh(W).
     sde = kc.SDE.parse("dx = x/2 dt + sqrt(1 + x^2) dW")
     truth = gaussian_mean(lambda u: np.cosh(u) ** -2, math.asinh(1), 4)
-    assert_within(kc.expectation(sde, "1/(1 + x^2)", 4, [1], **SPECTRAL), truth)
+    assert_within(kc.expectation(sde, "1/(1 + x^2)", 4, [1], **GRID), truth)
 
 
 def test_a_periodic_model():
     truth = backward_equation(lambda x: -np.sin(x), lambda x: 0.5, np.cos, 4.0, 1.0, 7, 200)
-    result = kc.expectation(kc.SDE.parse("dx = -sin(x) dt + 0.5 dW"), "cos(x)", 4, [1], **SPECTRAL)
+    result = kc.expectation(kc.SDE.parse("dx = -sin(x) dt + 0.5 dW"), "cos(x)", 4, [1], **GRID)
     assert_within(result, truth, 1e-10)
 
 
@@ -107,26 +103,26 @@ def test_a_periodic_model():
 def test_several_waves_share_their_longest_period(rates):
     shifted = [(it, phase) for it in rates for phase in range(3)]
     observable = " + ".join(f"cos({it} x + {phase})" for it, phase in shifted)
-    result = kc.expectation(kc.SDE.parse("dx = 0.2 dt + 0.3 dW"), observable, 1, [4], **SPECTRAL)
+    result = kc.expectation(kc.SDE.parse("dx = 0.2 dt + 0.3 dW"), observable, 1, [4], **GRID)
     terms = [math.cos(4.2 * it + phase) * math.exp(-0.045 * it**2) for it, phase in shifted]
     assert_within(result, sum(terms), 1e-14)
 
 
 def test_time_in_the_model():
     result = kc.expectation(
-        kc.SDE.parse("dx = t dt + t dW"), "cos(x)", 0.5, [0], t0=1, rtol=1e-4, **SPECTRAL
+        kc.SDE.parse("dx = t dt + t dW"), "cos(x)", 0.5, [0], t0=1, rtol=1e-4, **GRID
     )
     assert_within(result, math.cos(0.625) * math.exp(-(1.5**3 - 1) / 6))
 
 
 def test_many_times_and_points():
     times, points = np.array([[0], [0.01], [0.5], [30], [math.inf]]), np.linspace(-1, 2, 7)
-    result = kc.expectation(OU, "cos(2 x)", times[:, 0], points[:, None], **SPECTRAL)
+    result = kc.expectation(OU, "cos(2 x)", times[:, 0], points[:, None], **GRID)
     assert_within(result, np.cos(2 * points * np.exp(-times)) * np.exp(-2 * ou_variance(times)))
 
 
 def test_a_uniform_start():
-    result = kc.expectation(OU, "cos(x)", 1, {"x": stats.uniform(-1, 2)}, **SPECTRAL)
+    result = kc.expectation(OU, "cos(x)", 1, {"x": stats.uniform(-1, 2)}, **GRID)
     assert_within(result, math.sin(1 / math.e) * math.e * math.exp(-ou_variance(1) / 2))
 
 
@@ -144,7 +140,7 @@ def test_running_out_of_time_says_so():
 
 def test_four_variables_are_too_many():
     with pytest.raises(kc.ModelError, match="up to 3 variables"):
-        kc.element(kc.models.oscillator_ring(2), "x_1", "1", 1, method="spectral")
+        kc.element(kc.models.oscillator_ring(2), "x_1", "1", 1, method="grid")
 
 
 def test_beyond_three_variables_the_advice_can_be_followed():

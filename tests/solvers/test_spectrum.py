@@ -41,7 +41,7 @@ def test_stuart_landau():
     assert_values(kc.spectrum(sde, 3, time_limit=600), [0, slowest, slowest.conjugate()], 8e-9)
 
 
-@pytest.mark.parametrize("method", ["auto", "spectral"])
+@pytest.mark.parametrize("method", ["auto", "grid"])
 def test_hermite_eigenfunctions(method):
     result = kc.spectrum(kc.SDE.parse("dx = -2 x dt + dW"), 4, method=method, time_limit=600)
     assert_values(result, [0, -2, -4, -6])
@@ -67,7 +67,7 @@ def test_a_closed_system_in_forty_variables():
 
 def test_unconverged_values_are_left_out():
     # Walls this near disturb the higher modes only.
-    method = kc.Spectral([(-4, 4)])
+    method = kc.Grid([(-4, 4)])
     with pytest.warns(kc.KoopcoreWarning, match="of 12 eigenvalues converged"):
         result = kc.spectrum(kc.SDE.parse("dx = -2 x dt + dW"), 12, method=method, time_limit=600)
     assert 2 <= len(result) < 12
