@@ -58,6 +58,7 @@ endif()
 if(KOOPCORE_BENCH)
   file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.cpp)
   add_executable(koopcore_bench ${bench_sources})
+  target_include_directories(koopcore_bench PRIVATE src)
   target_link_libraries(koopcore_bench PRIVATE koopcore)
 endif()
 

@@ -1,6 +1,5 @@
-// The standalone benchmark. Usage: koopcore_bench [paper] [sweep] [scale]; all three by default.
+// The standalone benchmark. Usage: koopcore_bench [paper] [sweep] [scale] [grid]; all by default.
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 #include <cstdio>
 #include <functional>
@@ -10,27 +9,13 @@
 #include <thread>
 
 #include "baseline.hpp"
+#include "grid_kernel.hpp"
 #include "models.hpp"
+#include "timing.hpp"
 
 namespace {
 
 using namespace koopcore;
-
-double now() {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
-}
-
-// The least time of as many runs as half a second holds.
-double best_time(const std::function<void()>& job) {
-  double best = INFINITY;
-  const double end = now() + 0.5;
-  for (int run = 0; run < 1 || now() < end; ++run) {
-    const double start = now();
-    job();
-    best = std::min(best, now() - start);
-  }
-  return best;
-}
 
 std::vector<int> from_to(int first, int last) {
   std::vector<int> values(last - first + 1);
@@ -154,12 +139,12 @@ void scale() {
 
 int main(int argc, char** argv) {
   const std::map<std::string, void (*)()> parts{
-      {"paper", paper}, {"sweep", sweep}, {"scale", scale}};
+      {"paper", paper}, {"sweep", sweep}, {"scale", scale}, {"grid", time_grid_kernel}};
   std::vector<std::string> names(argv + 1, argv + argc);
-  if (names.empty()) names = {"paper", "sweep", "scale"};
+  if (names.empty()) names = {"paper", "sweep", "scale", "grid"};
   for (const std::string& name : names) {
     if (parts.count(name) == 0) {
-      std::puts("usage: koopcore_bench [paper] [sweep] [scale]");
+      std::puts("usage: koopcore_bench [paper] [sweep] [scale] [grid]");
       return 2;
     }
   }
