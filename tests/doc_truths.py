@@ -78,6 +78,7 @@ def check_readme(found, printed):
 def check_guide(found, printed):
     check_radius_and_matrix(found)
     assert_within(found["one"], PAPER_ELEMENT)
+    assert_within(found["sampled"], found["positive"].value, found["positive"].error)
     assert found["curve"].value[-1] == pytest.approx(1 + van_der_pol(0.5, x0=1)[1, 0], rel=1e-6)
     third = heston_moment(3, 1, stats.gamma(5, scale=0.05).moment)
     assert_within(found["third_moment"], third, 1e-14)
