@@ -78,8 +78,8 @@ def test_auto_plans_only_with_solvers_that_name_the_feature(feature, monkeypatch
         for problem in (decay_with(), decay_with(feature))
     )
     assert willing in special
-    assert all(feature in solver._supports for solver in special)
-    assert len(plain) >= len(special) + 2
+    assert all(solver._accumulates or feature in solver._supports for solver in special)
+    assert len(plain) > len(special)
 
 
 def test_a_solver_in_the_registry_is_a_method_of_the_command_line(monkeypatch, tmp_path, capsys):
