@@ -270,7 +270,10 @@ def _fence(
             there = drift.xreplace({symbol: sp.Rational(root)})
             if there is sp.nan:  # as x log(x) is at 0
                 there = sp.limit(drift, symbol, sp.Rational(root), "-" if side > 0 else "+")
-            if there.is_number and there.is_real and side * float(there) <= 0:
+            # The root is rounded, so a drift that vanishes on it only nearly does.
+            before = drift.xreplace({symbol: sp.Rational(root * (1 - side * np.sign(root) * 1e-6))})
+            slack = 1e-6 * abs(float(before)) if root and before.is_number and before.is_real else 0
+            if there.is_number and there.is_real and side * float(there) <= slack:
                 return root
     return goal
 

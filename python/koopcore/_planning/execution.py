@@ -137,4 +137,6 @@ def _raise_if_singular(problem: Problem, failure: Failure) -> None:
 
 def _telling(failures: list[Failure]) -> list[Failure]:
     distinct = list({failure.code: failure for failure in failures}.values())
+    if any(failure.code not in (*_GAVE_WAY, Code.CANNOT_EXPAND) for failure in distinct):
+        distinct = [failure for failure in distinct if failure.code is not Code.CANNOT_EXPAND]
     return [failure for failure in distinct if failure.code not in _GAVE_WAY] or distinct[-1:]

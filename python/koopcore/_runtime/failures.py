@@ -70,6 +70,7 @@ class Code(Enum):
     BOX_TOO_SMALL = auto()
     TAILS_TOO_HEAVY = auto()
     MASS_ESCAPES = auto()
+    BARRIER_TOO_HIGH = auto()
     COST_NEVER_ENDS = auto()
     EXIT_TOO_IRREGULAR = auto()
     NO_DENSITY = auto()

@@ -80,6 +80,8 @@ def _both(first: str, second: str) -> str:
 class Stage(IntEnum):
     """The parts of a plan, in order."""
 
+    #: For what the state graph's dense matrices would do slowly.
+    EARLY = -1
     #: The state graph, wherever it converges cheaply.
     FIRST = 0
     BRIEF = 1

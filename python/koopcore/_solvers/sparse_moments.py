@@ -25,6 +25,7 @@ _TASK = "the moment equations"
 _STEP_NORM = 2.0
 _ORDER = 26
 _LARGEST_BLOCK = 1500
+_MANY_ROWS = 200
 
 
 class SparseMoments(Solver):
@@ -36,37 +37,56 @@ class SparseMoments(Solver):
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
         if problem.model.size > 3 and problem.model.memo(grows_linearly):
-            yield Step(self, Stage.BRIEF, "the model is linear, so its moments close", _BUDGET)
+            stage = Stage.EARLY if problem.shape[0] > _MANY_ROWS else Stage.BRIEF
+            yield Step(self, stage, "the model is linear, so its moments close", _BUDGET)
 
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
         from scipy import sparse
 
         is_steady = times[-1] == math.inf
+        if is_steady and problem.origin is not None:
+            raise Refusal(Code.MOMENTS_DO_NOT_CLOSE)
         system = None
         if problem.can_expand and not problem.expansion.centred.lifting.atoms:
             expansion = problem.expansion
             query = expansion.unpruned_query if is_steady else expansion.closure_query
             system = closed.find(expansion.centred.table, query, _MOST_STATES, settings)
-        if system is None or len(system.states) <= closed.MOST_STATES:
+        fewest = _MANY_ROWS if problem.shape[0] > _MANY_ROWS else closed.MOST_STATES
+        if system is None or len(system.states) <= fewest:
             raise Refusal(Code.MOMENTS_DO_NOT_CLOSE if is_steady else Code.SERIES_STALLED)
         size = len(system.states)
-        settings.check(_TASK, 8 * size * len(expansion.sources) * (8 + 4 * len(times)))
-        matrix = sparse.csr_array((system.rates, (system.columns, system.rows)), (size, size))
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], matrix.nnz)
-        sources, runs = system.vectors(expansion.sources).T, []
+        # From one start, its moments go forward together, however many rows read them.
+        is_forward = expansion.starts is None and len(expansion.targets) < len(expansion.sources)
+        near, far = (expansion.targets, expansion.sources)[:: 1 if is_forward else -1]
+        settings.check(_TASK, 8 * size * len(near) * (8 + 4 * len(times)))
+        matrix = sparse.csr_array((system.rates, (system.rows, system.columns)), (size, size))
         if is_steady:
             _require_decay(problem, system, matrix)
-        for shift in (0.0, 1.0, signs):
+        vectors, runs = system.vectors(near).T, []
+        for shift in (0.0, 1.0, np.random.default_rng(0).choice([-1.0, 1.0], matrix.nnz)):
             moved = matrix.copy()
             moved.data = matrix.data * (1 + 2 * EPSILON * shift)
             moved = moved + sparse.diags(2 * EPSILON * np.mean(shift) * system.cancelled)
             if is_steady:
-                runs.append(_limit(system, moved, sources))
+                runs.append(_limit(system, sparse.csr_array(moved), vectors, is_forward))
             else:
-                runs.append(_evolved(moved, sources, times, settings))
-        rows, *others = np.swapaxes(runs, -1, -2)
-        errors = 4 * np.abs(np.array(others) - rows).max(axis=0) + 64 * EPSILON * np.abs(rows)
-        return closed.checked(*closed.read(system, expansion, rows, errors), size, settings)
+                runs.append(_evolved(moved if is_forward else moved.T, vectors, times, settings))
+        found, *others = runs
+        errors = 4 * np.abs(np.array(others) - found).max(axis=0) + 64 * EPSILON * np.abs(found)
+        if is_forward:
+            index = {state: i for i, state in enumerate(system.states)}
+            terms = [
+                (c, k, index[m]) for k, row in enumerate(far) for m, c in row.items() if m in index
+            ]
+            weights, *places = zip(*terms, strict=True)
+            reader = sparse.csr_array((weights, places), (len(far), size))
+            values = np.array([reader @ part for part in found])
+            errors = np.array([abs(reader) @ part for part in errors])
+        else:
+            values, errors = closed.read(
+                system, expansion, found.swapaxes(1, 2), errors.swapaxes(1, 2)
+            )
+        return closed.checked(values, errors, size, settings)
 
 
 def _evolved(matrix: Any, state: Floats, times: Sequence[float], settings: Settings) -> Floats:
@@ -115,14 +135,16 @@ def _require_decay(problem: Problem, system: closed.ClosedSystem, matrix: Any) -
             raise Refusal(Code.MOMENTS_GROW if rates.real.max() > 0 else Code.MOMENTS_NEVER_SETTLE)
 
 
-def _limit(system: closed.ClosedSystem, matrix: Any, sources: Floats) -> Floats:
-    """[1][state][row]: all the weight has drained into the constant."""
+def _limit(system: closed.ClosedSystem, matrix: Any, vectors: Floats, is_forward: bool) -> Floats:
+    """[1][state][vector]"""
     from scipy.sparse.linalg import splu
 
     is_constant = np.array([not state for state in system.states])
     kept = np.flatnonzero(~is_constant)
+    moments = 1.0 * is_constant
     try:
-        stays = splu(-matrix[kept][:, kept].tocsc()).solve(sources[kept])
+        moments[kept] = splu(-matrix[kept][:, kept].tocsc()).solve((matrix @ moments)[kept])
     except RuntimeError:
         raise Refusal(Code.SINGULAR_MATRIX) from None
-    return (is_constant[:, None] * (sources + matrix[:, kept] @ stays))[None]
+    left, right = (moments, is_constant) if is_forward else (is_constant, moments)
+    return np.outer(left, right @ vectors)[None]

@@ -140,6 +140,11 @@ def features(line: Line, parts: Sequence[sp.Expr], points: Floats) -> Floats:
             found += [roots + share * np.abs(roots) for share in (-0.1, -1e-9, 1e-9, 0.1)]
         elif shape is not Shape.WAVE:
             places, slopes = line.slopes(shape, argument, points)
+            values = line.function(argument)(places)
+            sizes = np.nan_to_num(np.abs(values), nan=np.inf)
+            least = sizes.argmin()
+            is_dip = 2 * sizes[least] < min(sizes[0], sizes[-1]) and np.ptp(np.sign(values)) == 0
+            slopes = slopes * (sizes < (3 if shape is Shape.FRONT else 3 * sizes[least] * is_dip))
             if slopes.any():
                 found.append(places[slopes.argmax()] + np.arange(-2, 3) / slopes.max())
     return np.concatenate(found)

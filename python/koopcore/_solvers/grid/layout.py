@@ -47,6 +47,10 @@ class Span:
     sharp_places: tuple[float, ...] = ()
     is_periodic: bool = False
     is_steady: bool = False
+    #: How much finer than the others this axis is made.
+    boost: float = 1.0
+    #: How far the nearest start is from each end.
+    clearances: tuple[float, float] = (math.inf, math.inf)
 
     @property
     def ends(self) -> tuple[End, End]:
@@ -101,6 +105,8 @@ class Span:
             kinks += [place] * end.is_rough
             sharp += [place] * (end.wall is Wall.EXIT)
             layers += self._wall_layer(side)
+            if end.wall is Wall.EXIT and 0 < self.clearances[side] < 1e-3 * core:
+                layers.append(Cluster(place, 30 * self.clearances[side], FEATURE))
         if not self.is_steady and self.early_spread:
             layers += [Cluster(place, 2 * self.early_spread, 2 * FEATURE) for place in sharp]
         for layer in layers:
@@ -111,7 +117,8 @@ class Span:
 
     def _wall_layer(self, side: int) -> list[Cluster]:
         """Within it, the noise outweighs the drift."""
-        depths = (self.box[1] - self.box[0]) * np.geomspace(1e-9, 0.5, 60)
+        depths = (self.box[1] - self.box[0]) * np.geomspace(1e-18, 0.5, 120)
+        depths = depths[depths > 1e-9 * abs(self.box[side])]
         drift, variance = self.line.motion(self.box[side] + (1 - 2 * side) * depths)
         is_inside = np.abs(drift) * depths < variance
         if not is_inside[0] or is_inside.all():
@@ -125,7 +132,7 @@ class Span:
             self.stretch.refined(fineness),
             self.box,
             None if self.is_periodic else (walls[0], walls[1]),
-            SPACING / fineness,
+            SPACING / (fineness * self.boost),
         )
 
     def reaching(self, low: float, high: float) -> Span:
@@ -252,6 +259,7 @@ def _about_paths(line: Line, cloud: Floats, extent: Floats, paths: Paths, first:
     spread = math.sqrt(variance * first) if 0 < variance * first < math.inf else 0.0
     span = Span(line, (low, high), (centre, centre), spread)
     edges = np.nan_to_num(chart.to_y(extent), nan=centre)
+    span = replace(span, clearances=(edges[0] - span.limits[0], span.limits[1] - edges[1]))
     return span.reaching(min(box[0], edges[0] - half / 2), max(box[1], edges[1] + half / 2))
 
 

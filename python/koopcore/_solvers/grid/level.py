@@ -57,9 +57,19 @@ class Level:
     #: Points where the steady states peak, [state][variable].
     peaks: Floats | None = None
     modes: Any = None
+    #: [axis]: the share of the mass that is in waves a few nodes long.
+    ripples: Floats | None = None
 
     def tolerance(self, settings: Settings) -> Floats:
         return settings.tolerance(self.values) + settings.floor * self.scale
+
+
+def ripples(scheme: Scheme, masses: Floats) -> Floats:
+    grid = masses.reshape(scheme.shape)
+    return (
+        np.array([np.abs(np.diff(grid, 8, axis)).sum() for axis in range(grid.ndim)])
+        / np.abs(masses).sum()
+    )
 
 
 def occupied(scheme: Scheme, masses: Floats) -> Floats:

@@ -17,7 +17,7 @@ from ..._runtime.failures import Code, Refusal
 from . import leak
 from .density import as_density
 from .layout import Layout, axes_of, escapes
-from .level import Claim, Level, occupied
+from .level import Claim, Level, occupied, ripples
 from .linear import factorised, restricted
 from .pilot import PATHS, Paths
 from .projection import project
@@ -26,6 +26,7 @@ from .starts import Starts
 
 _MOST_CORRECTIONS = 12
 _LEAST_ANCHOR_MASS = 1e-2
+_MOST_STEPS = 0.03 / EPSILON
 
 
 class Chain:
@@ -141,6 +142,7 @@ class Chain:
 class LongRun:
     def __init__(self, starts: Starts, paths: Paths, settings: Settings) -> None:
         self._starts, self._paths, self._settings = starts, paths, settings
+        self._was_singular = False
 
     def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
         equation, starts, coarse = layout[0].line.equation, self._starts, bool(count % 2)
@@ -158,6 +160,11 @@ class LongRun:
 
         probe = starts.probe(scheme.axes)[0]
         drain = chain.total(np.ones(scheme.size), 1e-4)
+        # Past this many steps, the time to settle is that which rounding sets, and not the model.
+        is_singular = np.abs(chain.total(total_rate(chain.rates), 1e-2)).max() > _MOST_STEPS
+        if is_singular and self._was_singular:
+            raise Refusal(Code.BARRIER_TOO_HIGH)
+        self._was_singular = is_singular
         is_ergodic = len(chain.anchors) == 1 and chain.is_closed.all()
         limits, noise = np.zeros((2, *rows.shape))
         for k, (row, limit, error) in enumerate(zip(rows, limits, noise, strict=True)):
@@ -194,9 +201,11 @@ class LongRun:
         if equation.has_orders:
             scale[1:] = np.abs(values[1:]).max(axis=1)
         harm = np.abs(rows) + np.abs(limits) + np.abs(running * drain)
+        # Most of the time to an anchor is the search for that one node, which no leak disturbs.
+        lag = np.abs(drain - steady @ drain / (steady.sum() or 1))
+        exposure = (visits + steady * (lag + np.abs(steady) @ lag))[None]
         leaks, met, support = {}, {}, starts.support(scheme.axes)
         for face in faces:
-            exposure = (visits + steady * np.abs(drain))[None]
             most = np.fmin(1, leak.barrier(scheme, face, chain.rates, support, np.abs(drain).max()))
             chance, there, decay = leak.through(scheme, face, chain.rates, exposure, harm, most)
             if not np.isnan(decay):
@@ -216,7 +225,9 @@ class LongRun:
             np.outer(scale, gain),
             met,
         )
-        level.drain = np.abs(drain).max() if drain.min() > -0.1 * drain.max() else np.nan
+        level.ripples = ripples(scheme, masses)
+        is_sound = drain.min() > -0.1 * drain.max() and not is_singular
+        level.drain = np.abs(drain).max() if is_sound else np.nan
         level.peaks = scheme.points(chain.anchors) if len(chain.anchors) else guesses
         if is_ergodic:
             level.claims = [self._stays(scheme, rows, chain.masses)]

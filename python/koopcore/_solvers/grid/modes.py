@@ -19,20 +19,22 @@ from ..._problem.starts import any_start
 from ..._runtime.failures import Code, Refusal
 from . import leak
 from .axis import Axis
+from .clock import Clock
 from .exits import bounded
 from .explicit import Explicit
 from .layout import TASK, Layout, axes_of, lay_out
 from .level import Level
 from .linear import Banded, fits_in_band, restricted
-from .pilot import PATHS, Pilot
+from .pilot import PATHS, Paths, Pilot
 from .refine import Box, refine
 from .regions import equation_of
 from .scheme import Scheme, total_rate
 from .starts import Starts
 from .walls import with_own_walls
 
-_SPARE_VALUES = 4
+_SPARE_VALUES = 3
 _INSET = 0.85
+_DIFFUSION = 0.05
 _PATIENCE = 2
 
 
@@ -54,9 +56,12 @@ def modes(problem: Problem, count: int, box: Floats | None, settings: Settings) 
     if problem.until is not None:
         equation = next(bounded(equation, starts, problem.until, sp.S.Zero, math.inf)).equation
     equation = with_own_walls(equation, point)
-    paths = Pilot(equation, settings).explore(starts.draw(PATHS), [math.inf])
+    pilot = Pilot(equation, settings)
+    if problem.until is None and box is None:
+        starts = Starts.at(pilot.settled(point[0])[None])
+    paths = pilot.explore(starts.draw(PATHS), [math.inf])
     layout = lay_out(equation, starts, paths, [math.inf], box)
-    spectrum = _Spectrum(count, 30 * count / paths.times[-1], settings)
+    spectrum = _Spectrum(count, paths, settings)
     refined = refine(
         spectrum.measure,
         Box(layout, box is not None, _PATIENCE),
@@ -78,43 +83,52 @@ def modes(problem: Problem, count: int, box: Floats | None, settings: Settings) 
 
 
 class _Spectrum:
-    """The box's part in the error is the change when its open faces are moved in."""
+    """The box's part in the error, and that of a slower clock in its corners, is the change when
+    the open faces are moved in and the clock is slowed further."""
 
-    def __init__(self, count: int, rate: float, settings: Settings) -> None:
-        self._count, self._settings = count, settings
+    def __init__(self, count: int, paths: Paths, settings: Settings) -> None:
+        self._count, self._cloud, self._settings = count, paths.cloud()[::4], settings
         #: About the size of the last eigenvalue that is wanted.
-        self._rate = rate
+        self._rate = 30 * count / paths.times[-1]
+        self._boxes: list[Any] = []
 
     def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
         scheme = Scheme(layout[0].line.equation, axes_of(layout, fineness, self._settings))
-        values, vectors, rounding = self._solve(scheme)
+        is_new = (box := [span.box for span in layout]) not in self._boxes
+        self._boxes += [box] * is_new
+        faces = leak.open_faces(layout)
+        rates = total_rate(scheme.coefficients(), diffusion=_DIFFUSION)[scheme.nearest(self._cloud)]
+        cap = 2 * 1.5 ** len(self._boxes) * rates.max() if faces and len(layout) > 1 else math.inf
+        values, vectors, rounding = self._solve(scheme, cap)
         self._rate = np.abs(values.real).max()
         order = self._order(values)
         values, vectors, rounding = values[order], vectors[order], rounding[order]
-        leaks = {}
-        if faces := leak.open_faces(layout):
+        is_conserved = not scheme.equation.has_exits and scheme.equation.killing == 0
+        exact = np.arange(len(values)) == (np.abs(values).argmin() if is_conserved else -1)
+        values[exact], rounding[exact], vectors[exact] = 0, 0, 1
+        if len(values) < self._count:
+            missing = np.full(self._count - len(values), np.nan)
+            values, rounding = np.append(values, missing), np.append(rounding, missing)
+        bulks = np.array([span.bulk for span in layout])
+        level = Level(scheme.shape, _column(values), _column(rounding), {}, bulks, self._rate)
+        level.modes = list(scheme.axes), vectors
+        tolerance = level.tolerance(self._settings)
+        if before and not is_new and (sum(before.leaks.values()) <= 0.3 * tolerance).all():
+            level.leaks = before.leaks
+        elif faces and len(order) == self._count:
             # Cut from the same nodes, so that the two grids differ in nothing else.
             axes = list(scheme.axes)
             for i, side in faces:
                 centre = sum(layout[i].bulk) / 2
                 axes[i] = axes[i].cut(side, centre + _INSET * (layout[i].box[side] - centre))
-            inner = self._solve(Scheme(scheme.equation, axes))[0]
-            change = np.abs(values - inner[self._order(inner)])
-            leaks = dict.fromkeys(faces, _column(change) / len(faces))
-        if len(values) < self._count:
-            missing = np.full(self._count - len(values), np.nan)
-            values, rounding = np.append(values, missing), np.append(rounding, missing)
-        bulks = np.array([span.bulk for span in layout])
-        level = Level(
-            scheme.shape,
-            _column(values),
-            _column(rounding),
-            leaks,
-            bulks,
-            self._rate,
-            dict.fromkeys(faces, 0.0),
-        )
-        level.modes = list(scheme.axes), vectors
+            inner = self._solve(Scheme(scheme.equation, axes), cap / 1.5)[0]
+            inner = np.append(inner[self._order(inner)], np.full(self._count, np.inf))
+            change = np.abs(values - inner[: self._count]) * ~exact
+            level.leaks = dict.fromkeys(faces, _column(change) / len(faces))
+            # On a line grids are cheap enough to widen at once.
+            level.reached = dict.fromkeys(faces if len(layout) == 1 else (), 0.0)
+        else:
+            level.leaks = dict.fromkeys(faces, np.full(level.values.shape, np.inf))
         return level
 
     def _order(self, values: Any) -> Any:
@@ -125,9 +139,12 @@ class _Spectrum:
         turns = np.round(values.imag[order] / tie)
         return order[np.lexsort((-turns, np.abs(turns), groups))][: self._count]
 
-    def _solve(self, scheme: Scheme) -> tuple[Any, Any, Floats]:
+    def _solve(self, scheme: Scheme, cap: float) -> tuple[Any, Any, Floats]:
         """Values, vectors [value][node], and the rounding of each value."""
         coefficients, settings = scheme.coefficients(), self._settings
+        pace = Clock(cap).pace(total_rate(coefficients, diffusion=_DIFFUSION))
+        coefficients = {term: pace * factor for term, factor in coefficients.items()}
+        accuracy = float(np.clip(1e-4 * settings.rtol, 1e-13, 1e-8))
         matrix = scheme.matrix(coefficients)
         wanted = min(self._count + _SPARE_VALUES, int(scheme.live.sum()) - 2)
         settings.check(TASK, 8 * scheme.size * (100 + 6 * wanted))
@@ -142,11 +159,11 @@ class _Spectrum:
             factors = Banded(scheme, restricted(matrix, scheme.live, -1.0, shift), settings)
             product = factors.solve
         else:
-            time = 1.5 / self._rate
+            time = 0.7 / self._rate
             engine = Explicit(scheme, coefficients, [time], settings)
 
             def product(vector: Floats) -> Floats:
-                return engine.evolve(vector, False, 1e-13, vector).states[0]
+                return engine.evolve(vector, False, accuracy / 30, vector).states[0]
 
         operator = sparse_linalg.LinearOperator(
             matrix.shape, lambda v: product(v * scheme.live), dtype=float
@@ -156,8 +173,8 @@ class _Spectrum:
                 operator,
                 wanted,
                 v0=product(start),
-                tol=1e-11,
-                ncv=min(max(3 * wanted, 30), scheme.size - 2),
+                tol=accuracy,
+                ncv=min(max(4 * wanted, 40), scheme.size - 2),
                 maxiter=60,
             )
         except sparse_linalg.ArpackError:
@@ -169,7 +186,7 @@ class _Spectrum:
         values, mixtures = linalg.eig(tests @ (matrix @ basis), tests @ basis)
         vectors = (basis @ mixtures).T
         sizes = np.abs(vectors) * weights
-        rounding = 1e-11 * self._rate + 4 * EPSILON * (
+        rounding = 10 * accuracy * self._rate + 4 * EPSILON * (
             sizes * np.abs(vectors) * weights
         ) @ total_rate(coefficients) / (sizes**2).sum(axis=1)
         return values, vectors, rounding

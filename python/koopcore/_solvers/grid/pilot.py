@@ -16,6 +16,7 @@ from ..._model.program import Builder, Value
 from ..._model.scales import time_marks
 from ..._numerics.arrays import Floats
 from ..._problem.settings import Settings
+from ..._runtime.errors import LimitError
 from .equation import Equation, Wall
 
 PATHS = 256
@@ -23,6 +24,7 @@ _MOST_STEPS = 6000
 # The change of the coefficients over a step, as a share of the step's own length.
 _ROUGHNESS = 0.2
 _MOST_TRIES = 8
+_MOST_RESTARTS = 16
 _LADDER_STEPS = 32
 _MOST_MARKS = 400
 
@@ -60,7 +62,11 @@ class Pilot:
         state = np.concatenate([starts, np.ones((count, 1)), np.zeros((count, 1 + 2 * size))], 1)
         plan = (times.tolist(), steps.tolist(), 0, 0, count)
         limits = (1, *self._settings.limits()[1:])
-        later = _core.simulate(self._program, size, plan, state, limits)[0].swapaxes(0, 1)
+        try:
+            later = _core.simulate(self._program, size, plan, state, limits)[0].swapaxes(0, 1)
+        except LimitError:
+            self._settings.check("the grid", state.nbytes * len(times) * 8)
+            raise
         states = np.concatenate([state[None], later[-len(steps) :]])
         gained = np.diff(states[:, :, size + 2 :], axis=0)
         defects, moves = gained[..., :size], gained[..., size:]
@@ -94,13 +100,31 @@ class Pilot:
                 times, steps = _shortened(times, steps)
         return paths
 
+    def settled(self, start: Floats) -> Floats:
+        """A point in the bulk of a steady state, from one that may be any number of orders off."""
+        for _ in range(_MOST_RESTARTS):
+            points = self.explore(np.tile(start, (PATHS // 8, 1)), [math.inf]).points
+            late = points[len(points) // 2 :].reshape(-1, len(start))
+            late = late[np.isfinite(late).all(axis=1)]
+            if not len(late) or (3 * np.ptp(late, axis=0) >= np.abs(late[-1] - start)).all():
+                break
+            start = late[-1]
+        return start
+
     def _settling_time(self, starts: Floats) -> float:
         """Many times the longest step that the coefficients allow, in whatever units."""
         times = np.concatenate([[0], 2.0 ** np.arange(-90, 90)])
-        paths = self.run(starts[::16], times, np.full(len(times) - 1, _LADDER_STEPS))
+        paths = self.run(
+            starts[:: max(1, len(starts) // 16)], times, np.full(len(times) - 1, _LADDER_STEPS)
+        )
         is_late = (paths.roughness > 2 * _ROUGHNESS) | (paths.weights[1:].mean(axis=1) < 1e-3)
         moves = (np.diff(paths.points, axis=0) != 0).any(axis=(1, 2))
-        is_late |= np.logical_or.accumulate(moves) & ~moves
+        is_late |= moves.any() & ~np.logical_or.accumulate(moves[::-1])[::-1]
+        coordinates = np.moveaxis(paths.points, 2, 0)
+        gaps = [self._equation.sample(gap, coordinates) for gap, _ in _exits(self._equation)]
+        if gaps:
+            # Paths that are so much farther from every exit than they began will hardly return.
+            is_late |= np.all([gap[1:].max(axis=1) > 10 * gap[0].max() for gap in gaps], axis=0)
         is_late[:4], is_late[-1] = False, True
         return 8 * times[1 + is_late.argmax()]
 

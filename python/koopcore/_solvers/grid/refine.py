@@ -6,7 +6,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ _ORDER = 5
 _SLOWEST_RATIO = 0.9
 _MOST_WIDENINGS = 16
 _WIDEST_STEP = 3.0
+_MOST_BOOST = 2.5
 _MOST_OBJECTIONS = 2
 
 
@@ -65,6 +66,15 @@ class Box:
         )
         return True
 
+    def balance(self, ripples: Floats | None) -> None:
+        """An axis that is rougher than the others is refined faster. None is refined slower."""
+        if ripples is not None and ripples.max() > 4 * ripples.min() > 0:
+            gains = np.minimum((ripples / ripples.min() / 2) ** (1 / 8), 1.25).clip(min=1)
+            pairs = zip(self.layout, gains, strict=True)
+            self.layout = tuple(
+                replace(s, boost=min(s.boost * g, _MOST_BOOST)) if g > 1 else s for s, g in pairs
+            )
+
     def failure(self, face: Face) -> Failure:
         line = self.layout[face[0]].line
         is_steady = self.layout[face[0]].is_steady
@@ -85,9 +95,16 @@ def refine(
     except Refusal as refusal:
         best.failure = refusal.failure
     except LimitError:
-        is_late = settings.seconds_left() <= 0
-        best.failure = settings.failure(Code.OUT_OF_TIME if is_late else Code.OUT_OF_MEMORY, TASK)
+        best.failure = out_of_resources(settings).failure
     return best
+
+
+def out_of_resources(settings: Settings) -> Refusal:
+    """For a LimitError from the core."""
+    failure = settings.failure(
+        Code.OUT_OF_TIME if settings.seconds_left() <= 0 else Code.OUT_OF_MEMORY, TASK
+    )
+    return Refusal(failure.code, **failure.data)
 
 
 def _refine(
@@ -151,6 +168,7 @@ def _refine(
         elif faces and len(levels) > 2:
             worst = max(faces, key=excess.__getitem__)
             if (level.leaks[worst] > tolerance)[is_open].any():
+                best.errors = np.where(is_open, np.inf, best.errors)
                 return box.failure(worst)
         if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():
             return Failure(Code.ROUNDING)
@@ -162,6 +180,7 @@ def _refine(
         ):
             return settings.failure(Code.OUT_OF_TIME, TASK)
         fineness *= ratio
+        box.balance(level.ripples)
 
 
 def _excess(errors: Any, tolerance: Floats) -> float:
@@ -175,14 +194,17 @@ def _leaking(level: Level, same_box: list[Level], tolerance: Floats, resolution:
         is_large = leak > 0.15 * tolerance
         if face not in level.reached:
             lasts = len(same_box) > 1 and leak >= 0.3 * same_box[-2].leaks[face]
-            is_large &= lasts | (leak > 0.1 * level.scale) | (leak > 30 * resolution)
+            is_large &= (
+                lasts | (bool(same_box) & (leak > 0.1 * level.scale)) | (leak > 30 * resolution)
+            )
         faces += [face] * bool(is_large.any())
     return faces
 
 
 def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> Any:
     """From the last changes. One alone can be small by chance."""
-    if len(levels) < 3 or not 0.5 < levels[-1].drain / levels[-2].drain < 2:
+    drains = np.array([level.drain for level in levels[-3:]])
+    if len(levels) < 3 or not (np.abs(np.diff(np.log(drains))) < [1.5, 0.7]).all():
         return np.full(levels[-1].values.shape, np.inf)
     recent = levels[-4:]
     *older, last = np.abs(np.diff([level.values for level in recent], axis=0))

@@ -36,7 +36,13 @@ def solve(
     settings.progress.stage = "grid"
     for part in _parts(problem, times, answer):
         for region in regions(part.equation, part.starts):
-            refined = _until_closed(region, times, part.closing_time, box, settings)
+            refined = _until_closed(
+                _settled(region, settings) if problem.any_start and box is None else region,
+                times,
+                part.closing_time,
+                box,
+                settings,
+            )
             columns = part.columns[region.columns]
             answer.values[..., columns] = refined.values * region.factors
             errors = refined.errors * np.abs(region.factors)
@@ -49,6 +55,13 @@ def solve(
             if refined.failure and not answer.failures:
                 answer.failures = [refined.failure]
     return answer
+
+
+def _settled(region: Region, settings: Settings) -> Region:
+    if not region.equation.size:
+        return region
+    point = Pilot(region.equation, settings).settled(region.starts.draw(1)[0])
+    return region._replace(starts=Starts.at(point[None]))
 
 
 def _parts(problem: Problem, times: Sequence[float], answer: Answer) -> Iterator[Bounded]:

@@ -19,12 +19,15 @@ from .density import as_density
 from .explicit import Evolved, Explicit
 from .implicit import Implicit, Stalled
 from .layout import TASK, Layout, axes_of, escapes, returns
-from .level import Claim, Level, occupied
+from .level import Claim, Level, occupied, ripples
 from .pilot import Paths
 from .projection import project
 from .scheme import Coefficients, Scheme, total_rate
 from .starts import Starts
 from .varying import Varying
+
+# In multiply-adds: a few seconds.
+_AFFORDABLE = 3e10
 
 
 @dataclass
@@ -61,6 +64,8 @@ class Transient:
         self._starts, self._paths, self._settings = starts, paths, settings
         self._equation = equation = layout[0].line.equation
         self._wanted = len(times)
+        #: A cap that a fine grid has needed is kept, or the grids would err in turn.
+        self._too_low = 0.0
         # The witness may speak only of the time that the pilot has reached.
         stops_short = paths.times[-1] < times[0]
         self._times = [paths.times[-1], *times] if stops_short else list(times)
@@ -125,9 +130,10 @@ class Transient:
         if constant is not None:
             visited = [(constant, paths.cloud()[::4])]
         else:
+            every = max(1, scheme.size * len(paths.times) // 100_000)
             visited = [
                 (scheme.coefficients(time * (1 - 1e-9)), np.nan_to_num(points))
-                for time, points in zip(paths.times[1::4], paths.points[1::4], strict=True)
+                for time, points in zip(paths.times[1::every], paths.points[1::every], strict=True)
             ]
         rates = [self._rates(own, fineness)[scheme.nearest(at)].max() for own, at in visited]
         return 1.2 * max(rates) or math.inf
@@ -169,7 +175,12 @@ class Transient:
                         self._read(scheme, evolved, coarse),
                         self._read(scheme, noise, coarse, True),
                     )
-                break
+                # Its errors are spread over all the nodes, which a small value cannot bear.
+                is_blurred = (
+                    errors > 0.3 * settings.tolerance(values)
+                ).any() and not settings.floor
+                if not (is_blurred and explicit.cost < _AFFORDABLE):
+                    break
             except Stalled:
                 continue
         if engine is implicit:
@@ -303,6 +314,7 @@ class Transient:
             reached,
             self._claims(scheme, rows, vectors, sweep),
         )
+        level.ripples = ripples(scheme, sweep.visits[:, -1].sum(axis=0))
         largest = scale.max(axis=(0, 2))
         weights = 1 + (harm / np.where(largest, largest, 1)[:, None]).max(axis=0)
         caps, losses = sweep.clock.losses(weights, ends, pace)
@@ -310,12 +322,15 @@ class Transient:
         if equation.places is not None:
             level = as_density(level, scheme, sweep.masses[:, wanted], sweep.mass_errors[:, wanted])
         # The next grid's clock may err by a part of what that grid will err by itself.
-        expected = 1e-3 * level.scale / fineness**8
+        expected = 1e-3 * np.abs(level.values) / fineness**9 * (len(layout) > 1)
         if before is not None:
-            expected = np.minimum(expected, np.abs(level.values - before.values) / 10)
+            expected = np.minimum(expected, np.abs(level.values - before.values) / 20)
         allowed = 0.3 * np.maximum(level.tolerance(self._settings), expected) / level.scale
         enough = max(np.nanmin(allowed, initial=1, where=allowed > 0), losses[-5])
         level.cap = caps[np.argmax(losses <= enough)]
+        if level.cap > sweep.clock.cap and fineness > 2:
+            self._too_low = level.cap
+        level.cap = max(level.cap, self._too_low)
         return level
 
     def _claims(self, scheme: Scheme, rows: Floats, vectors: Floats, sweep: Sweep) -> list[Claim]:
