@@ -27,6 +27,7 @@ _FEATURES = {
     Feature.KILLING: "a discount",
     Feature.WALLS: "reflecting walls",
     Feature.COUNTS: "counts",
+    Feature.RESETS: "counts that are reset at fixed times",
     Feature.KINKS: "{kink}, which is not smooth",
     Feature.EXITS: "an exit",
     Feature.RUNNING_COST: "a running cost",

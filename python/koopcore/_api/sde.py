@@ -47,6 +47,9 @@ class SDE:
         "ito" or "stratonovich".
     params
         Values for the other symbols, by name.
+    jumps
+        A dict for each jump: its "rate", its "size" for each variable and, if the size is random,
+        "marks" such as ``{"J": "normal(0, 1)"}``. Jumps are not compensated.
 
     Examples
     --------
@@ -67,9 +70,12 @@ class SDE:
         correlation: Any = None,
         calculus: str = "ito",
         params: Mapping[Any, Any] | None = None,
+        jumps: Any = None,
     ) -> None:
         self._adopt(
-            build_equations(variables, drift, diffusion, covariance, correlation, calculus, params)
+            build_equations(
+                variables, drift, diffusion, covariance, correlation, calculus, params, jumps
+            )
         )
 
     def _adopt(self, equations: Equations, notes: Sequence[str] = ()) -> SDE:

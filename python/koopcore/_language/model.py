@@ -11,9 +11,10 @@ import sympy as sp
 from .._runtime.errors import KoopcoreError, ModelError
 from .algebra import Algebra
 from .definitions import Definitions, checked_definitions, varying_symbols
-from .equations import Equations, SparseRow
+from .equations import Equations, JumpTerm, MarkLaw, Side, SparseRow, reaction
 from .expressions import DT, Form, Parser
-from .names import Scope, noise_order, suggest
+from .jumps import combinations, read_call, read_law, read_side
+from .names import Scope, is_noise, noise_order, suggest
 from .statements import EQUATION_KINDS, Kind, Statement, read_statements
 from .tokens import CLOSER, Source, Token, normal_name
 
@@ -39,9 +40,14 @@ class _Reader:
         self._variables: dict[str, Statement] = {}
         self._parameters: dict[str, Statement] = {}
         aliases = self._declare()
-        declared = (*self._variables, *self._parameters, *sorted(extra_names - {"dt"}))
+        self._index = {name: i for i, name in enumerate(self._variables)}
+        self._marks = self._declare_marks(extra_names)
+        self._rates = self._declare_jumps(extra_names)
+        declared = (*self._variables, *self._parameters, *self._marks)
+        declared += tuple(sorted(extra_names - {"dt"}))
         self._symbols = {name: sp.Symbol(name) for name in declared}
-        self._scope = Scope(self._symbols, self._variables, aliases)
+        spellings = {name + suffix for name in self._rates for suffix in ("", "_t")}
+        self._scope = Scope(self._symbols, self._variables, aliases, spellings)
 
     def equations(self) -> Equations:
         forms = [self._form(name, statement) for name, statement in self._variables.items()]
@@ -49,6 +55,7 @@ class _Reader:
         if not forms:
             raise ModelError("the model has no equation; write one such as 'dx = -x dt + 0.5 dW'")
         variables = tuple(self._symbols[name] for name in self._variables)
+        jumps = self._take_jumps(forms)
         noises = self._noises(forms)
         return Equations(
             variables=variables,
@@ -66,7 +73,96 @@ class _Reader:
                 (i, *self._walls(statement))
                 for i, statement in self._by_variable(Kind.WALLS, "reflect")
             ),
+            jumps=(*jumps, *(self._reaction(s, variables) for s in self._of_kind(Kind.REACTION))),
+            marks=tuple(
+                MarkLaw(self._symbols[name], *read_law(self._source, s.right, self._expression))
+                for name, s in self._marks.items()
+            ),
+            species=tuple(
+                i for i, s in enumerate(self._variables.values()) if s.kind is Kind.REACTION
+            ),
+            resets=tuple(map(self._reset, self._of_kind(Kind.RESET))),
         )
+
+    def _expression(self, tokens: list[Token], what: str = "a law") -> sp.Expr:
+        return Parser(self._source, tokens, self._scope, self._algebra).expression(what)
+
+    def _declare_species(self) -> None:
+        for statement in self._of_kind(Kind.REACTION):
+            for side in statement.parts:
+                for token, _ in read_side(self._source, side):
+                    if token.text == "t":
+                        raise self._source.error(token, "t is time; give the species another name")
+                    if self._variables.setdefault(token.text, statement).kind is not Kind.REACTION:
+                        cause = f"{token.text} has an equation, so it cannot also be a species"
+                        raise self._source.error(token, cause)
+
+    def _declare_marks(self, extra_names: set[str]) -> dict[str, Statement]:
+        marks: dict[str, Statement] = {}
+        for statement in self._of_kind(Kind.MARK):
+            name = statement.name
+            if first := marks.get(name) or self._parameters.get(name) or self._variables.get(name):
+                raise self._twice(name, first, statement)
+            if name == "t" or name in extra_names:
+                raise self._error(statement, f"{name} cannot be both random and given a value")
+            marks[name] = statement
+        return marks
+
+    def _declare_jumps(self, extra_names: set[str]) -> dict[str, Statement]:
+        rates: dict[str, Statement] = {}
+        taken = {"dt", *self._variables, *self._parameters, *self._marks, *extra_names}
+        for statement in self._of_kind(Kind.JUMP_RATE):
+            name = statement.name.removesuffix("_t")
+            if name in taken or name[1:] in self._variables or is_noise(name):
+                raise self._error(
+                    statement, f"{name} has another meaning here; name the jump dN, dN1 or dQ"
+                )
+            if rates.setdefault(name, statement) is not statement:
+                raise self._twice(f"the rate of {name}", rates[name], statement)
+        return rates
+
+    def _take_jumps(self, forms: list[Form]) -> list[JumpTerm]:
+        """Move the jumps out of the forms, which keep dt and the noises."""
+        sizes: dict[str, SparseRow] = {name: {} for name in self._rates}
+        for i, form in enumerate(forms):
+            for key in [key for key in form.coefficients if key.name in self._scope.jumps]:
+                token, row = form.tokens.pop(key), sizes[key.name.removesuffix("_t")]
+                if key.stratonovich:
+                    cause = "a jump takes no ∘; its size uses the state before it"
+                    raise self._source.error(token, cause)
+                row[i] = row.get(i, sp.S.Zero) + form.coefficients.pop(key)
+        for name, statement in self._rates.items():
+            if not sizes[name]:
+                raise self._error(statement, f"no equation has the jump {name}")
+        return [
+            JumpTerm(name, self._expression(statement.right, "a rate"), sizes[name])
+            for name, statement in self._rates.items()
+        ]
+
+    def _side(self, tokens: list[Token]) -> Side:
+        numbers: dict[int, int] = {}
+        for token, number in read_side(self._source, tokens):
+            i = self._index[token.text]
+            numbers[i] = numbers.get(i, 0) + number
+        return tuple(numbers.items())
+
+    def _reaction(self, statement: Statement, variables: tuple[sp.Symbol, ...]) -> JumpTerm:
+        reactants, products = map(self._side, statement.parts)
+        first, arguments = statement.right[0], read_call(statement.right)
+        if first.text == "mass_action" and first.text not in self._symbols and arguments:
+            constant = self._expression(statement.right[2:-1], "a rate constant")
+            factors = [constant, *combinations(self._source, first, reactants, variables)]
+            rate = self._parser(statement).located(first, self._algebra.multiply, factors)
+        else:
+            rate = self._expression(statement.right, "a propensity")
+        return reaction(variables, reactants, products, rate)
+
+    def _reset(self, statement: Statement) -> tuple[int, sp.Expr, sp.Expr]:
+        name = statement.name
+        if name not in self._variables or self._variables[name].kind is not Kind.REACTION:
+            raise self._error(statement, f"{name} is not a species of a reaction")
+        time = self._expression(statement.parts[0], "a time")
+        return self._index[name], time, self._expression(statement.right, "a reset")
 
     def _by_variable(self, kind: Kind, what: str) -> list[tuple[int, Statement]]:
         index, found = {name: i for i, name in enumerate(self._variables)}, {}
@@ -125,6 +221,7 @@ class _Reader:
             self._variables[name] = statement
             if name != statement.name:
                 aliases[statement.name] = name
+        self._declare_species()
         for statement in self._of_kind(Kind.DEFINITION):
             name = statement.name
             if name in self._variables or name in aliases:
@@ -142,6 +239,8 @@ class _Reader:
         return aliases
 
     def _form(self, name: str, statement: Statement) -> Form:
+        if statement.kind is Kind.REACTION:
+            return Form({}, {})
         parser = self._parser(statement)
         if statement.kind is Kind.RATE:
             rate = parser.expression(f"a rate; write d{name} = (...) dt + (...) dW")

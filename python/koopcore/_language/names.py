@@ -33,6 +33,8 @@ class Scope:
     variables: Collection[str] | None = None
     #: Other spellings of variables, such as X_t for X.
     aliases: Mapping[str, str] = field(default_factory=dict)
+    #: The spellings of the differentials that have a rate.
+    jumps: Collection[str] = ()
 
     def declared(self, name: str) -> sp.Expr | None:
         if name in self.names:
@@ -46,6 +48,8 @@ class Scope:
     def is_differential(self, name: str) -> bool:
         if self.variables is None or name in self.names:
             return False
+        if name in self.jumps:
+            return True
         return name == "dt" or (is_noise(name) and not self.differentiates_variable(name))
 
     def differentiates_variable(self, name: str) -> bool:
@@ -106,6 +110,10 @@ def explain_unknown(name: str, scope: Scope, is_called: bool) -> str:
         )
     if name == "dt" or is_noise(name):
         return f"the differential {shown} can only be part of an equation"
+    if name == "mass_action":
+        return "mass_action(k) can only be the whole propensity of a reaction"
+    if name.startswith("dN") and scope.variables is not None:
+        return f"unknown name '{shown}'; for a jump, add a line 'rate({shown}) = ...'"
     known = dict.fromkeys([*scope.names, *FUNCTIONS, "t", "pi"])
     if scope.variables is not None:
         known["dt"] = None

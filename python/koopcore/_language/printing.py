@@ -7,6 +7,7 @@ import sympy as sp
 from .algebra import FUNCTION_NAMES
 from .equations import Equations
 from .names import noise_order
+from .tokens import is_name
 
 _MAX_DECIMALS = 20
 
@@ -19,24 +20,38 @@ def format_expression(expr: sp.Expr) -> str:
 def format_model(equations: Equations) -> str:
     """The model as text. A covariance has no text form, so its entries become comments."""
     names = [variable.name for variable in equations.variables]
-    printer = _Printer({*names, *(symbol.name for symbol in equations.definitions)})
+    declared = (*equations.definitions, *(mark.symbol for mark in equations.marks))
+    printer = _Printer({*names, *(symbol.name for symbol in declared)})
     noises = equations.noises
     used = {index for row in equations.diffusion for index in row}
     # A noise with no coefficient is written once, so that the others keep their numbers.
     idle = {index: sp.S.Zero for index in range(len(noises)) if index not in used}
     lines = []
-    for name, drift, row in zip(names, equations.drift, equations.diffusion, strict=True):
+    jumps = [jump for jump in equations.jumps if jump.reactants is None]
+    for i, name in enumerate(names[: len(names) - len(equations.species)]):
+        drift, row = equations.drift[i], equations.diffusion[i]
         terms = [printer.term(value, noises[k]) for k, value in sorted((row | idle).items())]
+        terms += [
+            printer.term(jump.sizes.get(i, sp.S.Zero), jump.name)
+            for jump in jumps
+            if i in jump.sizes or (i == 0 and not jump.sizes)
+        ]
         if drift != 0 or not terms:
             terms.insert(0, printer.term(drift, "dt"))
         lines.append(f"d{name} = {_join(terms)}")
         idle = {}
+    lines += _reactions(equations, printer)
+    lines += [f"rate({jump.name}) = {printer.sum(jump.rate)}" for jump in jumps]
+    for symbol, law, parameters in equations.marks:
+        lines.append(f"{symbol} ~ {law}({', '.join(map(printer.sum, parameters))})")
     for (i, j), value in sorted((equations.covariance or {}).items()):
         lines.append(f"# covariance({names[i]}, {names[j]}) = {printer.sum(value)}")
     for (j, k), value in sorted(equations.correlation.items()):
         lines.append(f"corr({noises[j]}, {noises[k]}) = {printer.sum(value)}")
     lines += [f"{name} = {printer.sum(value)}" for name, value in equations.definitions.items()]
     lines += [f"{names[i]}(0) = {printer.sum(value)}" for i, value in equations.start]
+    for i, time, value in equations.resets:
+        lines.append(f"reset({names[i]}, {printer.sum(time)}) = {printer.sum(value)}")
     for i, low, high in equations.walls:
         ends = (
             "-inf" if low is None else printer.sum(low),
@@ -46,6 +61,17 @@ def format_model(equations: Equations) -> str:
     if equations.stratonovich:
         lines.append("calculus = stratonovich")
     return "\n".join(lines) + "\n"
+
+
+def _reactions(equations: Equations, printer: _Printer) -> list[str]:
+    reactions = [jump for jump in equations.jumps if jump.reactants is not None]
+    lines = [f"{jump.name} @ {printer.sum(jump.rate)}" for jump in reactions]
+    species = [equations.variables[i].name for i in equations.species]
+    words = dict.fromkeys(word for jump in reactions for word in jump.name.split())
+    if [word for word in words if is_name(word)] != species:
+        listed = " + ".join(species)
+        lines.insert(0, f"{listed} -> {listed} @ 0  # the order of the species")
+    return lines
 
 
 def _join(terms: list[str]) -> str:

@@ -6,12 +6,13 @@ import enum
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .names import CONSTANTS, GREEK, is_noise
 from .tokens import CLOSER, NAME, NEWLINE, NUMBER, Source, Token, is_name
 
 _OPERATORS = {"+", "-", "*", "/", "^", "∘"}
+_STATEMENT_SIGNS = ("=", "->", "~")
 _START = [NAME, "(", NUMBER, ")", "="]
 _DOT_ABOVE = "\u0307"
 _USUAL_VARIABLE = re.compile(rf"(?:[^\W\d_]|{'|'.join(GREEK.values())})[0-9]*(?:_\w+)?")
@@ -27,6 +28,10 @@ class Kind(enum.Enum):
     CALCULUS = "calculus = ..."
     START = "x(0) = ..."
     WALLS = "reflect(x) = [..., ...]"
+    JUMP_RATE = "rate(dN) = ..."
+    MARK = "J ~ law(...)"
+    REACTION = "A + B -> C @ ..."
+    RESET = "reset(X, time) = ..."
 
 
 EQUATION_KINDS = (Kind.EQUATION, Kind.RELATIVE, Kind.RATE)
@@ -40,6 +45,8 @@ class Statement:
     #: The tokens that name the subject: two for a correlation, else one.
     subject: list[Token]
     right: list[Token]
+    #: The two sides of a reaction, or the time of a reset.
+    parts: list[list[Token]] = field(default_factory=list)
 
 
 def read_statements(source: Source, extra_names: Collection[str]) -> list[Statement]:
@@ -70,9 +77,9 @@ def _joined_lines(source: Source) -> Iterator[list[Token]]:
         if joined and joined[-1].kind == "\\":
             joined.pop()
         elif joined:
-            is_open = depth > 0 or joined[-1].kind in _OPERATORS or joined[-1].kind == "="
-            is_statement = any(token.kind == "=" for token in line)
-            if is_statement or not (is_open or line[0].kind in _OPERATORS):
+            is_open = depth > 0 or joined[-1].kind in _OPERATORS or joined[-1].kind in ("=", "@")
+            is_statement = any(token.kind in _STATEMENT_SIGNS for token in line)
+            if is_statement or not (is_open or line[0].kind in (*_OPERATORS, "@")):
                 yield joined
                 joined, depth = [], 0
         joined += line
@@ -89,7 +96,7 @@ def _split(source: Source) -> Iterator[list[Token]]:
             if token.kind == "," and depth == 0:
                 following = [other.kind for other in line[at + 1 : at + 3]]
                 is_start = [other.kind for other in line[at + 1 : at + 6]] == _START
-                is_cut = is_start or following in ([], [NAME, "="])
+                is_cut = is_start or following in ([], [NAME, "="], [NAME, "~"])
             else:
                 is_cut = token.kind == ";"
             if is_cut:
@@ -113,7 +120,26 @@ def _is_differential(name: str) -> bool:
     return name[0] == "d" and is_name(name[1:])
 
 
+def _reaction(source: Source, tokens: list[Token]) -> Statement:
+    kinds = [token.kind for token in tokens]
+    arrow = kinds.index("->")
+    if kinds.count("->") > 1:
+        raise source.error(tokens[arrow], "write one reaction on each line, or put ; between them")
+    if "@" not in kinds[arrow:-1]:
+        raise source.error(
+            tokens[arrow],
+            "a reaction needs its propensity, as in 'A -> B @ k*A' or 'A -> B @ mass_action(k)'",
+        )
+    at = kinds.index("@", arrow)
+    sides = [tokens[:arrow], tokens[arrow + 1 : at]]
+    return Statement(Kind.REACTION, "", [tokens[arrow]], tokens[at + 1 :], sides)
+
+
 def _classify(source: Source, tokens: list[Token]) -> Statement:
+    if any(token.kind == "->" for token in tokens):
+        return _reaction(source, tokens)
+    if len(tokens) > 2 and (tokens[0].kind, tokens[1].kind) == (NAME, "~"):
+        return Statement(Kind.MARK, tokens[0].text, tokens[:1], tokens[2:])
     at = next((at for at, token in enumerate(tokens) if token.kind == "="), None)
     if at is None:
         raise source.error(
@@ -146,6 +172,10 @@ def _classify(source: Source, tokens: list[Token]) -> Statement:
         return Statement(Kind.COVARIATION, "", names, right)
     if shape == "n(n)" and first.lower() == "reflect":
         return Statement(Kind.WALLS, names[1].text, names[1:], right)
+    if shape == "n(n)" and first.lower() == "rate" and _is_differential(names[1].text):
+        return Statement(Kind.JUMP_RATE, names[1].text, names[1:], right)
+    if shape.startswith("n(n,") and len(shape) > 5 and (first.lower(), last) == ("reset", ")"):
+        return Statement(Kind.RESET, names[1].text, names[1:2], right, [left[4:-1]])
     if shape == "n(N)" and float(left[2].text if left[2].kind == NUMBER else 1) == 0:
         return Statement(Kind.START, first, names, right)
     if shape == "n(N)":
@@ -156,8 +186,8 @@ def _classify(source: Source, tokens: list[Token]) -> Statement:
         cause = f"write a second derivative as two equations: d{first} = v dt and dv = ..."
     else:
         cause = (
-            "the left side must be dx, dx/dt, dx/x, a name, x(0), reflect(x), corr(dW1, dW2) "
-            "or calculus"
+            "the left side must be dx, dx/dt, dx/x, a name, x(0), reflect(x), rate(dN), "
+            "corr(dW1, dW2) or calculus"
         )
     raise source.error(left[0], cause)
 
@@ -167,12 +197,16 @@ def _find_equations(statements: list[Statement], extra_names: Collection[str]) -
     definitions = [statement for statement in statements if statement.kind is Kind.DEFINITION]
     defined = {statement.name for statement in definitions}.union(extra_names)
     used = {token.text for statement in statements for token in statement.right}
+    used.update(token.text for s in statements if s.kind is Kind.RESET for token in s.parts[0])
+    jumps = {s.name.removesuffix("_t") for s in statements if s.kind is Kind.JUMP_RATE}
     for statement in definitions:
         name, stem = statement.name, statement.name[1:]
         if not _is_differential(name):
             continue
         has_differential = any(
-            token.text == "dt" or (is_noise(token.text) and token.text not in defined)
+            token.text == "dt"
+            or token.text.removesuffix("_t") in jumps
+            or (is_noise(token.text) and token.text not in defined)
             for token in statement.right
             if token.text[0] == "d"
         )

@@ -22,6 +22,7 @@ _LOOKALIKES = {
     "∘": "◦○°⚬",
     "'": "′’",
     "^": "ˆ",
+    "~": "∼",
     " ": "\t\v\f\xa0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u200b"
     "\u200c\u200d\u200e\u200f\u202f\u205f\u2060\u2061\u3000\ufeff",
 }
@@ -36,7 +37,7 @@ _TOKEN = re.compile(
     rf"""[ ]*(?:
       (?P<name>{_NAME})
     | (?P<comparison><=|>=|==|!=|[<>≤≥≠⩽⩾])
-    | (?P<sign>\*\*|:=|[-+*/^()\[\]{{}}|=,;'∘√\\])
+    | (?P<sign>\*\*|:=|--?>|[-+*/^()\[\]{{}}|=,;'∘√\\@~→⟶])
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     | (?P<newline>(?:\#[^\n]*)?(?:\n[ \n]*|\Z))
     | (?P<superscript>[⁺⁻]?[⁰¹²³⁴-⁹]+)
@@ -46,7 +47,12 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _SPELLINGS = {"**": "^", ":=": "=", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
+_SPELLINGS |= dict.fromkeys(("-->", "→", "⟶"), "->")
+_REVERSIBLE = "write a reversible reaction as two, each with -> and its own propensity"
 _HINTS = {
+    "⇌": _REVERSIBLE,
+    "↔": _REVERSIBLE,
+    "∅": "nothing is written 0",
     "%": "a comment starts with #, and 5% is written 0.05",
     ".": "write functions and operators plainly, such as sin(x) and x^2",
     "&": "join conditions with and",
@@ -122,6 +128,8 @@ class Source:
                 cause = (
                     f"unexpected {text!r}; write a condition with step(...), min(...) or max(...)"
                 )
+                if self.text.startswith(("<->", "<-->", "<=>"), start):
+                    cause = _REVERSIBLE
                 raise self.error(Token(kind, text, start, end), cause)
             elif kind in ("sign", "comparison"):
                 kind = text = _SPELLINGS.get(text, text)

@@ -17,6 +17,7 @@ from .._language.printing import format_expression
 from .._language.tokens import is_name, normal_name, shorten
 from .._runtime.errors import ModelError
 from .generator import Pairs, check_noise, free_parameters
+from .jump_arguments import read_jumps
 from .matrices import Entries, as_list, as_matrix
 from .values import convert, exact, to_expression
 
@@ -36,6 +37,7 @@ def build_equations(
     correlation: Any = None,
     calculus: str = "ito",
     params: Mapping[Any, Any] | None = None,
+    jumps: Any = None,
 ) -> Equations:
     """Check the arguments of the SDE constructor, and collect them as equations."""
     symbols = _variables(variables)
@@ -58,6 +60,7 @@ def build_equations(
             "a covariance does not determine a Stratonovich equation; pass diffusion= instead"
         )
     rows, count = _diffusion(diffusion, len(symbols), read)
+    terms, marks = read_jumps(jumps, symbols, names)
     equations = Equations(
         variables=tuple(symbols.values()),
         drift=_drift(drift, symbols, read),
@@ -67,6 +70,8 @@ def build_equations(
         covariance=None if covariance is None else _covariance(covariance, len(symbols), read),
         stratonovich=stratonovich,
         definitions=_redefined({}, given, names),
+        jumps=terms,
+        marks=marks,
     )
     check_noise(equations)
     return equations

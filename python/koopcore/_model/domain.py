@@ -34,6 +34,8 @@ def build_domain(equations: Equations, definitions: Mapping[str, sp.Expr]) -> Do
     walls = {}
     for i, *ends in equations.walls:
         what = f"reflect({equations.variables[i]})"
+        if i in equations.species:
+            raise ModelError(f"{what}: a species has no walls; let its propensities vanish there")
         low, high = (
             none if end is None else constant(end, definitions, what)
             for end, none in zip(ends, (-math.inf, math.inf), strict=True)
@@ -42,7 +44,7 @@ def build_domain(equations: Equations, definitions: Mapping[str, sp.Expr]) -> Do
             raise ModelError(f"{what}: the first wall, {low:g}, must be below the second, {high:g}")
         if math.isfinite(low) or math.isfinite(high):
             walls[i] = (low, high)
-    return Domain(walls)
+    return Domain(walls, frozenset(equations.species))
 
 
 def constant(expr: sp.Expr, definitions: Mapping[str, sp.Expr], what: str) -> float:

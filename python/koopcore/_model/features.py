@@ -12,6 +12,8 @@ class Feature(Enum):
     KILLING = auto()
     WALLS = auto()
     COUNTS = auto()
+    #: Counts are set at fixed times.
+    RESETS = auto()
     #: A coefficient or an observable is not smooth.
     KINKS = auto()
 

@@ -9,12 +9,13 @@ import sympy as sp
 
 from .._language.algebra import Algebra
 from .._language.definitions import varying_symbols
-from .._language.equations import TIME, Equations, SparseRow
+from .._language.equations import TIME, Equations, Side, SparseRow
 from .._language.limits import MAX_COVARIANCE_PRODUCTS, MAX_MODEL_TERMS
 from .._runtime.errors import LimitError, ModelError
 from . import stratonovich
 from .definiteness import check_correlation, check_covariance
 from .features import Feature
+from .marks import Mark
 from .values import blaming
 
 Pairs = dict[tuple[int, int], sp.Expr]
@@ -22,9 +23,27 @@ Pairs = dict[tuple[int, int], sp.Expr]
 
 @dataclass(frozen=True)
 class Jump:
+    """Not compensated. The rate and the sizes are taken at the state before the jump."""
+
     rate: sp.Expr
-    #: {variable: its change}
+    #: {variable: its change}, in the variables, time and the symbols of `marks`.
     sizes: SparseRow
+    marks: tuple[Mark, ...] = ()
+    #: For messages: the differential, such as dN, or the reaction, such as S + I -> 2 I.
+    name: str = "dN"
+    #: (species, number of molecules) that a reaction needs. None for any other jump.
+    reactants: Side | None = None
+
+    @property
+    def title(self) -> str:
+        return f"the {'jump' if self.reactants is None else 'reaction'} {self.name}"
+
+
+@dataclass(frozen=True)
+class Reset:
+    time: sp.Expr
+    #: {species: its new count}, from the state just before.
+    values: SparseRow
 
 
 @dataclass(frozen=True)
@@ -49,6 +68,7 @@ class Generator:
     jumps: tuple[Jump, ...] = ()
     #: The rate at which paths lose weight, as under a discount.
     killing: sp.Expr = sp.S.Zero
+    resets: tuple[Reset, ...] = ()
 
     @property
     def coefficients(self) -> tuple[sp.Expr, ...]:
@@ -60,6 +80,7 @@ class Generator:
         parts = {
             Feature.NOISE: self.covariance,
             Feature.JUMPS: self.jumps,
+            Feature.RESETS: self.resets,
             Feature.KILLING: self.killing != 0,
         }
         return frozenset(feature for feature, present in parts.items() if present)
@@ -74,6 +95,7 @@ def free_parameters(equations: Equations) -> list[str]:
     for expr in _expressions(equations):
         symbols |= expr.free_symbols
     symbols.difference_update(equations.variables, equations.definitions, [TIME])
+    symbols.difference_update(mark.symbol for mark in equations.marks)
     return sorted(symbol.name for symbol in symbols)
 
 
@@ -86,6 +108,9 @@ def _expressions(equations: Equations) -> Iterator[sp.Expr]:
     yield from equations.definitions.values()
     yield from (value for _, value in equations.start)
     yield from (end for _, *ends in equations.walls for end in ends if end is not None)
+    yield from (part for jump in equations.jumps for part in (jump.rate, *jump.sizes.values()))
+    yield from (value for mark in equations.marks for value in mark.parameters)
+    yield from (part for _, *parts in equations.resets for part in parts)
 
 
 def build_generator(equations: Equations, symbolic: bool = False) -> Generator:
@@ -122,6 +147,18 @@ def build_generator(equations: Equations, symbolic: bool = False) -> Generator:
         raise LimitError(
             f"multiplied out, the model is past the limit of {MAX_MODEL_TERMS:,} terms"
         )
+    marks = substitution.marks()
+    random = {mark.symbol for mark in marks}
+    definitions = {s.name: substitution.values.get(s, s) for s in equations.definitions}
+    jumps, resets = substitution.jumps(marks), substitution.resets()
+    if marks:
+        plain = [*drift, *covariance.values(), *(jump.rate for jump in jumps)]
+        plain += [value for reset in resets for value in reset.values.values()]
+        if misplaced := sorted(s.name for expr in plain for s in expr.free_symbols & random):
+            raise ModelError(
+                f"{misplaced[0]} is drawn at each jump, so it can only be in the size of one"
+            )
+        definitions = {k: v for k, v in definitions.items() if not v.free_symbols & random}
     return Generator(
         variables=variables,
         drift=tuple(drift),
@@ -129,9 +166,9 @@ def build_generator(equations: Equations, symbolic: bool = False) -> Generator:
         diffusion=diffusion,
         noise_count=len(equations.noises),
         correlation=correlation,
-        definitions={
-            symbol.name: substitution.values.get(symbol, symbol) for symbol in equations.definitions
-        },
+        definitions=definitions,
+        jumps=jumps,
+        resets=resets,
         killing=equations.discount,
     )
 
@@ -147,7 +184,8 @@ def check_noise(equations: Equations) -> None:
 class _Substitution:
     def __init__(self, equations: Equations, symbolic: bool) -> None:
         self._equations = equations
-        self._varying = varying_symbols(equations.definitions, equations.variables)
+        random = (mark.symbol for mark in equations.marks)
+        self._varying = varying_symbols(equations.definitions, (*equations.variables, *random))
         self.algebra = Algebra()
         self.values: dict[sp.Symbol, sp.Expr] = {}
         for symbol, expr in equations.definitions.items():
@@ -164,6 +202,42 @@ class _Substitution:
             k: self.apply(entry, f"the noise of {variable.name}") for k, entry in row.items()
         }
         return {k: value for k, value in applied.items() if value != 0}
+
+    def _constant(self, expr: sp.Expr, what: str) -> sp.Expr:
+        if not self._varying.isdisjoint(expr.free_symbols):
+            raise ModelError(f"{what} must be constant: numbers, or made of parameters")
+        return self.apply(expr, what)
+
+    def marks(self) -> tuple[Mark, ...]:
+        return tuple(
+            Mark(symbol, law, tuple(self._constant(v, f"the law of {symbol}") for v in values))
+            for symbol, law, values in self._equations.marks
+        )
+
+    def jumps(self, marks: Sequence[Mark]) -> tuple[Jump, ...]:
+        """Those that can happen, and that change something."""
+        jumps = []
+        for name, rate, sizes, reactants in self._equations.jumps:
+            rate = self.apply(rate, f"the rate of {name}")
+            sizes = {i: self.apply(size, f"the size of {name}") for i, size in sizes.items()}
+            sizes = {i: size for i, size in sizes.items() if size != 0}
+            used = tuple(m for m in marks if any(size.has(m.symbol) for size in sizes.values()))
+            jump = Jump(rate, sizes, used, name, reactants)
+            if rate.is_number and rate < 0:
+                raise ModelError(f"{jump.title} has a negative rate, {float(rate):g}")
+            if sizes and rate != 0:
+                jumps.append(jump)
+        return tuple(jumps)
+
+    def resets(self) -> tuple[Reset, ...]:
+        by_time: dict[sp.Expr, SparseRow] = {}
+        for i, time, value in self._equations.resets:
+            what = f"the reset of {self._equations.variables[i]}"
+            values = by_time.setdefault(self._constant(time, f"the time of {what}"), {})
+            if i in values:
+                raise ModelError(f"{what} is given twice for one time")
+            values[i] = self.apply(value, what)
+        return tuple(Reset(time, values) for time, values in by_time.items())
 
     def _pairs(self, pairs: Pairs, what: str) -> Pairs:
         applied = {pair: self.apply(expr, what) for pair, expr in pairs.items()}
