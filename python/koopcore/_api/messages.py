@@ -105,7 +105,7 @@ _TEMPLATES = {
     "too heavy for this observable",
     Code.MASS_ESCAPES: "no box is wide enough in {name}. The model may have no steady state, the "
     "value may be infinite, or the spectrum may be continuous",
-    Code.BARRIER_TOO_HIGH: "paths take so long to settle or to leave that rounding hides the limit, "
+    Code.BARRIER_TOO_HIGH: "paths take so long to settle or leave that rounding hides the limit, "
     "as it does at a barrier of about 25 kT. For a state that lasts, try a long finite T",
     Code.COST_NEVER_ENDS: "the value is infinite: some paths never leave, and are not discounted",
     Code.EXIT_TOO_IRREGULAR: "the grid takes an exit that moves only if it is a wall on one "

@@ -23,7 +23,7 @@ PATHS = 256
 _MOST_STEPS = 6000
 # The change of the coefficients over a step, as a share of the step's own length.
 _ROUGHNESS = 0.2
-_MOST_TRIES = 8
+_MOST_TRIES = 14
 _MOST_RESTARTS = 16
 _LADDER_STEPS = 32
 _MOST_MARKS = 400
@@ -83,11 +83,17 @@ class Pilot:
         end = wanted[-1] if wanted[-1] < math.inf else self._settling_time(starts)
         times = self._snapshots(starts, end, wanted)
         steps = np.full(len(times) - 1, 4)
-        for attempt in range(_MOST_TRIES):
+        tries = 0
+        for _ in range(_MOST_TRIES):
             paths = self.run(starts, times, steps)
             if (paths.roughness <= 1.5 * _ROUGHNESS).all():
                 break
-            if attempt == 1 and paths.roughness.max() > 2:
+            if paths.roughness[0] > 2 and times[1] > 1e-30 * end and times[2] < 0.01 * times[-1]:
+                # A start far out on a steep slope needs steps that grow with the time.
+                early = times[1] * 2.0 ** np.arange(-16, 0)
+                times, steps = np.insert(times, 1, early), np.append(np.full(16, 6), steps)
+                continue
+            if (tries := tries + 1) == 2 and paths.roughness.max() > 2:
                 # The steps may be too long by any number of orders.
                 reach = _MOST_STEPS / _LADDER_STEPS / 16 * self._settling_time(starts)
                 if reach < end:
@@ -195,7 +201,8 @@ def _step(equation: Equation) -> _core.Program:
         add([4.0, bend, bend, is_live], [slip, slip, is_live])
         for bend, slip in zip(bends, slips, strict=True)
     ]
-    squares = [add([change, change, is_live]) for change in changes]
+    # A move that rounding swallows counts as that small one.
+    squares = [add([c, c, is_live], [1e-24, i, i]) for i, c in enumerate(changes)]
     changes = [add([change, is_live]) for change in changes]
     return before.finish([*changes, add([kept], [-1.0, weight]), add(*paid), *defects, *squares])
 
