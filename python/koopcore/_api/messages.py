@@ -110,6 +110,12 @@ _TEMPLATES = {
     Code.COST_NEVER_ENDS: "the value is infinite: some paths never leave, and are not discounted",
     Code.EXIT_TOO_IRREGULAR: "the grid takes an exit that moves only if it is a wall on one "
     "variable that does not jump; try {montecarlo}",
+    Code.JUMPS_TOO_GENERAL: "the grid takes jumps in up to two variables, with up to two random "
+    "numbers each, sizes that do not change with time, and exits that are fixed walls",
+    Code.MASS_ON_STEP: "only jumps move {name}, so it can sit exactly on a step or a wall, which "
+    "the grid cannot tell; write a count as a reaction, such as 0 -> {name} @ 1",
+    Code.NEGATIVE_RATE_ON_GRID: "the rate of {jump} is negative where paths may go; write "
+    "max(..., 0)",
     Code.NO_DENSITY: "there is no density: every path stays at {name} = {place:g}",
     Code.LAW_PAST_EXIT: "the grid cannot start from a distribution that lies partly past this "
     "exit; pass the starts as an array",

@@ -40,7 +40,7 @@ class Grid(Solver):
 
     _title = "the grid"
     _name = "grid"
-    _supports = frozenset(Feature) - {Feature.JUMPS, Feature.COUNTS}
+    _supports = frozenset(Feature) - {Feature.COUNTS, Feature.RESETS}
     _most_variables = 3
 
     box: Any = None
@@ -64,7 +64,7 @@ class Grid(Solver):
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
         needs_grid = problem.features - {Feature.RANDOM_START, Feature.PROJECTION}
         if (
-            Feature.NOISE in problem.features
+            not problem.features.isdisjoint({Feature.NOISE, Feature.JUMPS})
             or horizon is Feature.SPECTRUM
             or (horizon is Feature.FINITE_TIME and needs_grid)
             or not problem.features.isdisjoint({Feature.EXITS, Feature.KILLING})
@@ -88,7 +88,7 @@ class Grid(Solver):
     def _modes(self, problem: Problem, count: int, settings: Settings) -> Modes:
         from .modes import modes
 
-        if Feature.NOISE not in problem.features:
+        if problem.features.isdisjoint({Feature.NOISE, Feature.JUMPS}):
             raise Refusal(Code.SPECTRUM_NEEDS_NOISE)
         if risk := existence_risk(problem):
             raise Refusal(Code.MAY_HAVE_NO_STEADY_STATE, cause=risk)

@@ -7,10 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.arrays import Floats
-from .equation import along
+from .axis import Axis
+from .equation import Wall, along
 from .level import Level
 from .scheme import Scheme
 from .starts import Starts
+
+
+def _straighten_beside_mirrors(values: Floats, axis: Axis) -> None:
+    """A mirror flattens the slope on its first few nodes. They take a line through later ones."""
+    for side, wall in enumerate(axis.walls or ()):
+        if wall is Wall.MIRROR and axis.size > 60:
+            own, x = (part[..., ::-1] if side else part for part in (values, axis.x))
+            own[..., :5] = own[..., 5:6] + (own[..., 8:9] - own[..., 5:6]) * (x[:5] - x[5]) / (
+                x[8] - x[5]
+            )
 
 
 def as_density(level: Level, scheme: Scheme, masses: Floats, errors: Floats) -> Level:
@@ -27,6 +38,7 @@ def as_density(level: Level, scheme: Scheme, masses: Floats, errors: Floats) -> 
         values = values.reshape(*shape, *scheme.shape).sum(axis=dropped).transpose(order)
         for k, axis in enumerate(axes):
             values = values * along(k, axis.slopes[0], len(axes))
+            _straighten_beside_mirrors(np.moveaxis(values, 2 + k, -1), axis)
         return values.reshape(shape[0] * shape[1], -1)
 
     def arranged(values: Floats) -> Floats:
@@ -40,7 +52,7 @@ def as_density(level: Level, scheme: Scheme, masses: Floats, errors: Floats) -> 
         )
     reader, density = Starts.at(equation.places), on_nodes(masses)
     values = reader.read(axes, density, False) * is_possible
-    noise = reader.read(axes, on_nodes(errors), False, True) * is_possible
+    noise = reader.read(axes, np.abs(on_nodes(errors)), False, True) * is_possible
     # The density under itself, which unlike its maximum is not set by a spike at a wall.
     weights = np.abs(density) / np.ravel(
         np.prod(np.meshgrid(*(a.slopes[0] for a in axes), indexing="ij"), axis=0)

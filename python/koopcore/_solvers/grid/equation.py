@@ -13,8 +13,10 @@ import numpy as np
 import sympy as sp
 
 from ..._language.equations import TIME
+from ..._model.generator import Jump
 from ..._model.numeric import to_function
 from ..._numerics.arrays import Floats
+from .marks import product_rule
 
 _compiled = lru_cache(512)(to_function)
 
@@ -43,6 +45,8 @@ class End:
     is_reached: bool = True
     #: What a path that exits there is paid.
     payoff: sp.Expr = sp.S.Zero
+    #: The same for one that jumps past it.
+    payoff_beyond: sp.Expr = sp.S.Zero
 
 
 UNBOUNDED = (End(-math.inf), End(math.inf))
@@ -61,6 +65,7 @@ class Equation:
     #: Positive inside an exit that is no wall on one variable, and what is paid on leaving there.
     gap: sp.Expr | None = None
     gap_payoff: sp.Expr = sp.S.Zero
+    jumps: tuple[Jump, ...] = ()
     #: These three are as in `Problem`. For a density the observables are 1 and its variables.
     is_rate: bool = False
     has_orders: bool = False
@@ -75,12 +80,14 @@ class Equation:
 
     @cached_property
     def coefficients(self) -> tuple[sp.Expr, ...]:
-        return (*self.drift, *self.covariance.values(), self.killing)
+        rates = (jump.rate for jump in self.jumps)
+        return (*self.drift, *self.covariance.values(), *rates, self.killing)
 
     @cached_property
     def sources(self) -> tuple[sp.Expr, ...]:
         """What paths are paid on their way."""
-        payoffs = (end.payoff for pair in self.ends for end in pair)
+        payoffs = [end.payoff for pair in self.ends for end in pair]
+        payoffs += [end.payoff_beyond for pair in self.ends for end in pair if self.jumps]
         return tuple(part for part in (self.running, self.gap_payoff, *payoffs) if part != 0)
 
     @cached_property
@@ -97,16 +104,43 @@ class Equation:
         walls = (end.wall for pair in self.ends for end in pair)
         return self.gap is not None or Wall.EXIT in walls
 
-    def sample(self, expr: sp.Expr, coordinates: Sequence[Any], time: Any = 0.0) -> Any:
+    def sample(
+        self, expr: sp.Expr, coordinates: Sequence[Any], time: Any = 0.0, marks: Any = ()
+    ) -> Any:
         """`time` counts from t0. The result has only the axes that `expr` depends on."""
         values = dict(zip(self.variables, coordinates, strict=True))
+        values.update(marks)
         values[TIME] = np.float64(self.t0) + time
         return _compiled(expr)(values)
+
+    def jumps_on(self, axis: int) -> list[Jump]:
+        return [jump for jump in self.jumps if axis in jump.sizes]
+
+    def leaps(self, jump: Jump, axis: int, coordinates: Sequence[Any], time: Any = 0.0) -> Any:
+        """A jump's sizes along an axis at some points, [...][mark], and their rates."""
+        marks, weights = product_rule(jump.marks, 6)
+        points, clock = (
+            [np.asarray(own)[..., None] for own in coordinates],
+            np.asarray(time)[..., None],
+        )
+        rates = self.sample(jump.rate, points, clock) * weights
+        return np.broadcast_arrays(
+            self.sample(jump.sizes[axis], points, clock, marks), rates, points[axis]
+        )[:2]
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Equation:
         def change(expr: sp.Expr) -> sp.Expr:
             return expr.xreplace(values)
 
+        def paying(end: End) -> End:
+            return replace(end, payoff=change(end.payoff), payoff_beyond=change(end.payoff_beyond))
+
+        jumps = (
+            replace(
+                jump, rate=change(jump.rate), sizes={i: change(s) for i, s in jump.sizes.items()}
+            )
+            for jump in self.jumps
+        )
         covariance = {pair: change(entry) for pair, entry in self.covariance.items()}
         return replace(
             self,
@@ -115,25 +149,23 @@ class Equation:
             killing=change(self.killing),
             observables=tuple(map(change, self.observables)),
             running=change(self.running),
-            ends=tuple(
-                (replace(low, payoff=change(low.payoff)), replace(high, payoff=change(high.payoff)))
-                for low, high in self.ends
-            ),
+            ends=tuple((paying(low), paying(high)) for low, high in self.ends),
+            jumps=tuple(jumps),
             gap=None if self.gap is None else change(self.gap),
             gap_payoff=change(self.gap_payoff),
         )
 
     def unpaid(self) -> Equation:
-        ends = tuple(
-            (replace(a, payoff=sp.S.Zero), replace(b, payoff=sp.S.Zero)) for a, b in self.ends
-        )
+        ends = tuple((_unpaid(a), _unpaid(b)) for a, b in self.ends)
         return replace(self, running=sp.S.Zero, ends=ends, gap_payoff=sp.S.Zero, is_rate=False)
 
     def at_rest(self) -> Equation:
         """With the clock stopped at t0."""
         now = self.substituted({TIME: sp.Rational(repr(self.t0))})
         zero = sp.S.Zero
-        return replace(now, drift=(zero,) * self.size, covariance={}, killing=zero, running=zero)
+        return replace(
+            now, drift=(zero,) * self.size, covariance={}, killing=zero, running=zero, jumps=()
+        )
 
     def without_observables(self) -> Equation:
         return replace(self, observables=())
@@ -154,6 +186,9 @@ class Equation:
             axes = [i for i, variable in enumerate(self.variables) if variable in symbols]
             inputs = [self.drift[i] for i in axes]
             inputs += [entry for pair, entry in self.covariance.items() if set(pair) <= set(axes)]
+            for jump in self.jumps:
+                sizes = [size for i, size in jump.sizes.items() if i in axes]
+                inputs += [jump.rate, *sizes] if sizes else []
             grown = symbols.union(*(part.free_symbols for part in inputs))
             if grown == symbols:
                 return axes
@@ -171,7 +206,16 @@ class Equation:
                 if i in place and j in place
             },
             ends=tuple(self.ends[i] for i in axes),
+            jumps=tuple(
+                replace(jump, sizes={place[i]: s for i, s in jump.sizes.items() if i in place})
+                for jump in self.jumps
+                if not place.keys().isdisjoint(jump.sizes)
+            ),
         )
+
+
+def _unpaid(end: End) -> End:
+    return replace(end, payoff=sp.S.Zero, payoff_beyond=sp.S.Zero)
 
 
 def along(axis: int, values: Floats, dimensions: int) -> Floats:

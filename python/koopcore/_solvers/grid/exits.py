@@ -115,7 +115,7 @@ def _walled(
     )
     for side, place in enumerate(nearest):
         if math.isfinite(place) and (1 - 2 * side) * (place - ends[side].place) >= 0:
-            ends[side] = End(place, Wall.EXIT, payoff=payoff)
+            ends[side] = End(place, Wall.EXIT, payoff=payoff, payoff_beyond=payoff)
     for piece in (piece for piece in own if TIME in symbols_of(piece)):
         side, place = _moving_wall(piece, variable)  # type: ignore[misc]
         walls[side].append(place)
@@ -131,6 +131,9 @@ def _walled(
     equation = replace(
         equation, ends=(*equation.ends[:axis], (ends[0], ends[1]), *equation.ends[axis + 1 :])
     )
+    # A jump could clear an exit that has a far side.
+    if equation.jumps_on(axis) and (any(walls) or _has_far_side(own, variable, nearest)):
+        raise Refusal(Code.JUMPS_TOO_GENERAL)
     if not any(walls):
         return replace(part, equation=equation)
 
@@ -143,6 +146,15 @@ def _walled(
         kind(*own) if own else None for kind, own in zip((sp.Max, sp.Min), walls, strict=True)
     )
     return _pinned(replace(part, equation=equation), axis, lower, upper, payoff, last)
+
+
+def _has_far_side(own: list[Condition], variable: sp.Symbol, walls: tuple[float, float]) -> bool:
+    beyond = np.concatenate([walls[0] - _DISTANCES, walls[1] + _DISTANCES])
+    beyond = beyond[
+        np.isfinite(beyond)
+        & (np.abs(beyond[:, None] - walls) > 1e-9 * np.abs(beyond[:, None])).all(axis=1)
+    ]
+    return bool((evaluate(margin(joined(False, own)), {variable: beyond}) < 0).any())
 
 
 def _pinned(

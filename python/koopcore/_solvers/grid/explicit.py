@@ -12,9 +12,10 @@ import numpy as np
 from ... import _core
 from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
+from ..._runtime.failures import Code, Refusal
 from .axis import DAMPING as DAMPING_STENCIL
 from .axis import FIRST, REACH, SECOND, WIDTH
-from .scheme import DAMPING, DIFFUSIVITY, KILLING, SPEED, Coefficients, Rows, Scheme
+from .scheme import DAMPING, DIFFUSIVITY, JUMP, KILLING, SPEED, Coefficients, Rows, Scheme
 
 _WAVES = np.exp(1j * np.outer(np.linspace(0.2, math.pi, 12), np.arange(-REACH, REACH + 1)))
 _SYMBOLS = {
@@ -22,6 +23,7 @@ _SYMBOLS = {
     DIFFUSIVITY: (_WAVES @ SECOND).real,
     DAMPING: (_WAVES @ DAMPING_STENCIL).real,
     KILLING: -np.ones(len(_WAVES)),
+    JUMP: 1.1 * (_WAVES[:, REACH + 1] - 1),
 }
 _DIGITS = 25
 
@@ -44,9 +46,12 @@ class Explicit:
         self._times = np.array(times)
         self._cancellation = float(np.clip(1e-4 * settings.rtol / EPSILON, 30, 1e6))
         self._ellipse, products = _enclose(coefficients, self._times, self._cancellation)
+        if not np.isfinite(self._ellipse).all():
+            raise Refusal(Code.OVERFLOW)
         entries = WIDTH * (
             len(scheme.axes) + 2 * sum(i != j for i, j in scheme.equation.covariance)
         )
+        entries += sum(own.rows[0].shape[1] for own in scheme.landings)
         #: In multiply-adds of the kernel.
         self.cost = products * (scheme.size * (entries + 6) + 1000)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -52,8 +53,36 @@ class Line:
         variance = self.function(self.equation.variance(self.axis), sample)(y) / slope / slope
         return drift - variance * bend / 2, variance
 
+    def mean_speed(self, y: Floats, sample: int = 0) -> Floats:
+        """Of y, with its jumps."""
+        point, speed = list(self.others[sample]), self.motion(y, sample)[0]
+        point[self.axis] = x = self.chart.to_x(y)[0]
+        for jump in self.equation.jumps_on(self.axis):
+            sizes, rates = self.equation.leaps(jump, self.axis, point, self.times[sample])
+            steps = (
+                sizes
+                if self.chart == Chart()
+                else self.chart.to_y(x[..., None] + sizes) - y[..., None]
+            )
+            speed = speed + (rates * np.nan_to_num(steps, posinf=0, neginf=0)).sum(axis=-1)
+        return speed
+
+    def landing_on(self, place: float, points: Floats) -> list[float]:
+        """From where a jump with a sharp edge to its sizes just reaches a place."""
+        found = []
+        for jump in self.equation.jumps_on(self.axis):
+            size = jump.sizes[self.axis]
+            ends = ([e for e in mark.support if math.isfinite(e)] for mark in jump.marks)
+            for values in product(*ends):
+                edge = size.xreplace(
+                    {m.symbol: sp.Float(v) for m, v in zip(jump.marks, values, strict=True)}
+                )
+                if not edge.is_zero:
+                    found += crossings(self.function(self.symbol + edge - place), points).tolist()
+        return found
+
     def rests(self, points: Floats) -> Floats:
-        return crossings(lambda y: self.motion(y)[0], points)
+        return crossings(self.mean_speed, points)
 
     def switches(self, parts: Sequence[sp.Expr], points: Floats) -> list[float]:
         """The kinks and steps that lie square to this variable."""

@@ -104,6 +104,7 @@ class Span:
             place = self.box[side]
             kinks += [place] * end.is_rough
             sharp += [place] * (end.wall is Wall.EXIT)
+            kinks += line.landing_on(end.place, points) if end.wall is Wall.EXIT else []
             layers += self._wall_layer(side)
             if end.wall is Wall.EXIT and 0 < self.clearances[side] < 1e-3 * core:
                 layers.append(Cluster(place, 30 * self.clearances[side], FEATURE))
@@ -186,6 +187,8 @@ def escapes(layout: Layout, axis: int, side: int) -> bool:
 def returns(layout: Layout, axis: int, side: int) -> bool:
     """Whether the drift beyond a face is inward, with no feature that the samples could miss."""
     line = layout[axis].line
+    if line.equation.jumps_on(axis):
+        return False
     if not all(
         line.vanishes_at_wall(part) for _, part in arguments_with(line.equation.parts, line.symbol)
     ):
@@ -204,7 +207,7 @@ def _outward_drift(layout: Layout, axis: int, side: int) -> Floats:
     sides[axis] = sides[axis][:1]
     others = np.array(list(product(*sides)))
     line, places = replace(span.line, others=others, times=np.zeros(len(others))), span.beyond(side)
-    return (2 * side - 1) * np.array([line.motion(places, k)[0] for k in range(len(others))])
+    return (2 * side - 1) * np.array([line.mean_speed(places, k) for k in range(len(others))])
 
 
 def lay_out(

@@ -17,7 +17,7 @@ from ..._numerics.arrays import Floats
 from . import landmarks
 from .layout import Layout, Span
 from .level import Face
-from .scheme import DIFFUSIVITY, KILLING, SPEED, Coefficients, Scheme, Term
+from .scheme import DIFFUSIVITY, JUMP, KILLING, SPEED, Coefficients, Scheme, Term
 
 # Binomial means over the outermost layers. Each is about the mass on the face or more, if mass
 # thins outwards, and the wider ones cancel the sawtooth that a coarse grid puts in a tail.
@@ -64,6 +64,8 @@ def barrier(scheme: Scheme, face: Face, rates: Coefficients, start: Floats, time
     """A bound on the chance of meeting a face, from a drift that is inward all along it. Unlike
     the grid's own mass there, it holds however steep the tail is."""
     axis, side = face
+    if any(landings.moves_towards(axis, side) for landings in scheme.landings):
+        return np.inf
     layers = _layers(scheme, face)
     inward = (1 - 2 * side) * rates[Term(SPEED, axis)][layers]
     diffusivity = rates.get(Term(DIFFUSIVITY, axis), np.zeros(scheme.size))[layers]
@@ -108,10 +110,30 @@ def through(
     return Crossings(np.fmin(0.2 * total[:, 0], most), mean, math.nan)
 
 
+def jumped(
+    scheme: Scheme, face: Face, rates: Coefficients, visits: Floats, time: float
+) -> tuple[Floats, Floats]:
+    """How often jumps pass a face, [...], and that weighed by each observable, [...][row]."""
+    flows = np.zeros((1 + len(scheme.equation.observables), scheme.size))
+    for k, landings in enumerate(scheme.landings):
+        if face[0] in scheme.equation.jumps[k].sizes:
+            flows += rates[Term(JUMP, k)] * np.vstack(landings.overshoots(*face, time))
+    totals = np.abs(visits @ flows.T)
+    return totals[..., 0], totals[..., 1:]
+
+
 def _layers(scheme: Scheme, face: Face) -> Any:
     """[depth][node]"""
     nodes = np.moveaxis(np.arange(scheme.size).reshape(scheme.shape), face[0], 0)
     return (nodes[::-1] if face[1] else nodes).reshape(len(nodes), -1)
+
+
+def change_since_midway(scheme: Scheme, span: Span, side: int, values: Floats) -> Floats:
+    """[row]: how much `values`, [row][node], still change in the outer half of the way to a face."""
+    layers = _layers(scheme, (span.line.axis, side))
+    middle = (sum(span.bulk) / 2 + span.box[side]) / 2
+    depth = max(3, int(((2 * side - 1) * (scheme.axes[span.line.axis].y - middle) > 0).sum()))
+    return np.ptp(values[:, layers[:depth]], axis=1).max(axis=1)
 
 
 def after_escape(span: Span, side: int) -> tuple[float, Floats]:
@@ -137,5 +159,6 @@ def after_escape(span: Span, side: int) -> tuple[float, Floats]:
 
     way = np.linspace((sum(span.bulk) / 2 + span.box[side]) / 2, span.box[side], 33)
     climbs = [np.mean(2 * np.divide(*line.motion(way, k))) * (way[-1] - way[0]) for k in samples]
-    share += np.exp(-max(np.min(climbs), 0))
+    # With jumps, the caller measures the chance of a return.
+    share += 0 if equation.jumps_on(line.axis) else np.exp(-max(np.min(climbs), 0))
     return share, np.array([change(part)[0] for part in equation.observables])

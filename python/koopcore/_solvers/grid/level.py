@@ -65,11 +65,10 @@ class Level:
 
 
 def ripples(scheme: Scheme, masses: Floats) -> Floats:
+    """Away from the ends, where one-sided differences always leave some."""
     grid = masses.reshape(scheme.shape)
-    return (
-        np.array([np.abs(np.diff(grid, 8, axis)).sum() for axis in range(grid.ndim)])
-        / np.abs(masses).sum()
-    )
+    inner = (np.moveaxis(grid, axis, 0)[4:-4] for axis in range(grid.ndim))
+    return np.array([np.abs(np.diff(part, 8, 0)).sum() for part in inner]) / np.abs(masses).sum()
 
 
 def occupied(scheme: Scheme, masses: Floats) -> Floats:

@@ -23,11 +23,17 @@ _SCALED_ENCLOSURE = (-1.05, 0.2, 0.9, 1e6, 1e-3)
 
 
 def _slowest_axis(scheme: Scheme) -> int:
-    return int(np.argmax([axis.size / (1 + (axis.walls is None)) for axis in scheme.axes]))
+    return int(np.argmin([_bandwidth(scheme, i) for i in range(len(scheme.axes))]))
 
 
 def bandwidth(scheme: Scheme) -> float:
-    slowest = scheme.axes[_slowest_axis(scheme)]
+    return _bandwidth(scheme, _slowest_axis(scheme))
+
+
+def _bandwidth(scheme: Scheme, axis: int) -> float:
+    if scheme.equation.jumps_on(axis):
+        return scheme.size
+    slowest = scheme.axes[axis]
     reach = 2 * REACH if slowest.walls is None else REACH + 2 * (min(slowest.margins) == 0)
     return reach * scheme.size / slowest.size
 

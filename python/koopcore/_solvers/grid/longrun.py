@@ -21,7 +21,7 @@ from .level import Claim, Level, occupied, ripples
 from .linear import factorised, restricted
 from .pilot import PATHS, Paths
 from .projection import project
-from .scheme import KILLING, Scheme, Term, total_rate
+from .scheme import Scheme, total_rate
 from .starts import Starts
 
 _MOST_CORRECTIONS = 12
@@ -37,7 +37,7 @@ class Chain:
         self.rates = scheme.coefficients()
         self._matrix = matrix = scheme.matrix(self.rates)
         self._rows = np.arange(scheme.size).repeat(np.diff(matrix.indptr))
-        self._killing = self.rates.get(Term(KILLING), np.zeros(scheme.size))
+        self._killing = scheme.removal(self.rates)
         _, labels = connected_components(matrix, connection="strong")
         leaves = self._rows[labels[self._rows] != labels[matrix.indices]]
         is_open = np.isin(labels, labels[leaves]) | np.isin(labels, labels[self._killing != 0])
@@ -214,7 +214,16 @@ class LongRun:
             if face in frozen:
                 share, amounts = leak.after_escape(layout[face[0]], face[1])
                 cost = share * cost + amounts + (equation.places is not None)
-            leaks[face] = np.outer(chance * cost, gain)[None]
+            lost = chance * cost
+            if equation.jumps and face in frozen:
+                lost = cost + leak.change_since_midway(scheme, layout[face[0]], face[1], limits)
+                met[face] = 0
+            elif equation.jumps:
+                count, there = leak.jumped(scheme, face, chain.rates, exposure[0], 0.0)
+                past = there + count * (scale + np.abs(limits).max(axis=1))
+                met |= {face: 0} if (past > lost).any() else {}
+                lost = lost + past
+            leaks[face] = np.outer(lost, gain)[None]
         masses = steady if steady.any() else visits
         level = Level(
             scheme.shape,
@@ -242,7 +251,10 @@ class LongRun:
             shares = (chain.arrivals(chain.visits(v)) + v[chain.anchors] for v in vectors)
             masses = np.array([chain.weighted(own) for own in shares])
         # Rows that do not sum to exactly zero act as a faint killing until the anchor is met.
-        blur = EPSILON * level.drain * (np.abs(steady) @ total_rate(chain.rates)) + chain.accuracy
+        blur = (
+            0.1 * EPSILON * level.drain * (np.abs(steady) @ total_rate(chain.rates))
+            + chain.accuracy
+        )
         return as_density(level, scheme, masses[:, None], blur * np.abs(masses[:, None]))
 
     def _stays(self, scheme: Scheme, rows: Floats, masses: Floats) -> Claim:

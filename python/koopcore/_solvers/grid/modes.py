@@ -144,7 +144,9 @@ class _Spectrum:
         coefficients, settings = scheme.coefficients(), self._settings
         pace = Clock(cap).pace(total_rate(coefficients, diffusion=_DIFFUSION))
         coefficients = {term: pace * factor for term, factor in coefficients.items()}
-        accuracy = float(np.clip(1e-4 * settings.rtol, 1e-13, 1e-8))
+        accuracy = float(
+            np.clip(1e-4 * settings.rtol, 1e-13, 1e-8 if len(scheme.axes) > 1 else 1e-13)
+        )
         matrix = scheme.matrix(coefficients)
         wanted = min(self._count + _SPARE_VALUES, int(scheme.live.sum()) - 2)
         settings.check(TASK, 8 * scheme.size * (100 + 6 * wanted))
@@ -152,6 +154,7 @@ class _Spectrum:
         if (
             len(scheme.axes) == 1
             and scheme.axes[0].walls is not None
+            and not scheme.equation.jumps
             and fits_in_band(scheme, settings)
         ):
             # The eigenvalues are real, so the slowest are the nearest to zero.

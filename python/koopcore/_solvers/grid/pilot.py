@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._language.equations import TIME
+from ..._model.marks import Mark
 from ..._model.program import Builder, Value
 from ..._model.scales import time_marks
 from ..._numerics.arrays import Floats
@@ -63,7 +64,9 @@ class Pilot:
         plan = (times.tolist(), steps.tolist(), 0, 0, count)
         limits = (1, *self._settings.limits()[1:])
         try:
-            later = _core.simulate(self._program, size, plan, state, limits)[0].swapaxes(0, 1)
+            later = _core.simulate(self._program, _noises(self._equation), plan, state, limits)[
+                0
+            ].swapaxes(0, 1)
         except LimitError:
             self._settings.check("the grid", state.nbytes * len(times) * 8)
             raise
@@ -157,7 +160,7 @@ def _step(equation: Equation) -> _core.Program:
     size = equation.size
     weight, clock = size, 3 * size + 2
     dt = clock + 1
-    before = Builder(equation.variables, equation.t0, clock + 2 + size, clock)
+    before = Builder(equation.variables, equation.t0, clock + 2 + _noises(equation), clock)
     add = before.sum
     now = before.value(TIME)
     # Just inside the step at both ends, as a coefficient may switch exactly there.
@@ -179,7 +182,8 @@ def _step(equation: Equation) -> _core.Program:
         add([0.5, guess.value(part), dt], [-0.5, drift[i], dt])
         for i, part in enumerate(equation.drift)
     ]
-    moved = _confined(before, equation, [add([trial[i]], [bends[i]]) for i in range(size)])
+    free = [add([trial[i]], [bends[i]]) for i in range(size)]
+    moved = _confined(before, equation, free)
     end = at(moved, late)
 
     rate = add([0.5, start.value(equation.killing)], [0.5, end.value(equation.killing)])
@@ -194,6 +198,26 @@ def _step(equation: Equation) -> _core.Program:
         [0.5, dt, kept, end.value(equation.running)],
     ]
 
+    coarseness: list[list[Sequence[Value]]] = [[] for _ in range(size)]
+    scores = iter(range(dt + 1 + size, dt + 1 + _noises(equation)))
+    for jump in equation.jumps:
+        # At most one a step, with the right mean.
+        per_root = before.emit("reciprocal", before.emit("root", dt))
+        chance = add([at(moved, late).value(jump.rate), dt])
+        draw = before.emit("erf", add([math.sqrt(0.5), next(scores), per_root]))
+        happens = add([0.5], [0.5, before.emit("sign", add([2.0, chance], [-1.0], [-1.0, draw]))])
+        marks = {m.symbol: _drawn(before, m, add([next(scores), per_root])) for m in jump.marks}
+        here = before.at({**dict(zip(equation.variables, moved, strict=True)), TIME: late, **marks})
+        moved = list(moved)
+        for i, part in jump.sizes.items():
+            moved[i] = add([moved[i]], [happens, leap := here.value(part)])
+            coarseness[i].append([0.3, chance, chance, leap, leap])
+        for gap, payoff in _exits(equation, beyond=True):
+            is_inside = before.emit("max", before.emit("sign", at(moved, late).value(gap)), 0.0)
+            paid.append([kept, add([1.0], [-1.0, is_inside]), at(moved, late).value(payoff)])
+            kept = add([kept, is_inside])
+        moved = _confined(before, equation, moved)
+
     changes = [add([moved[i]], [-1.0, i]) for i in range(size)]
     slips = [add([later], [-1.0, noise[i]]) for i, later in enumerate(kicks(guess))]
     is_live = before.emit("sign", weight)
@@ -201,10 +225,42 @@ def _step(equation: Equation) -> _core.Program:
         add([4.0, bend, bend, is_live], [slip, slip, is_live])
         for bend, slip in zip(bends, slips, strict=True)
     ]
+    for i, (low, high) in enumerate(equation.ends):
+        defects[i] = add([defects[i]], [is_live, add(*coarseness[i])])
+        if {low.wall, high.wall} & {Wall.REFLECTING, Wall.MIRROR}:
+            # A bounce is right only if the drift is small, and if it cannot reach the other wall.
+            bounced = before.emit("sign", before.emit("abs", add([moved[i]], [-1.0, free[i]])))
+            share = add([1 / (high.place - low.place), noise[i], noise[i]])
+            defects[i] = add([defects[i]], [bounced, drift[i], drift[i], dt, dt], [share, share])
     # A move that rounding swallows counts as that small one.
     squares = [add([c, c, is_live], [1e-24, i, i]) for i, c in enumerate(changes)]
     changes = [add([change, is_live]) for change in changes]
     return before.finish([*changes, add([kept], [-1.0, weight]), add(*paid), *defects, *squares])
+
+
+def _noises(equation: Equation) -> int:
+    return equation.size + sum(1 + len(jump.marks) for jump in equation.jumps)
+
+
+def is_faithful(equation: Equation) -> bool:
+    """Whether the pilot draws each mark from very nearly its law."""
+    marks = (mark for jump in equation.jumps for mark in jump.marks)
+    return not any(m.is_discrete or (m.law == "gamma" and m.values[0] < 1) for m in marks)
+
+
+def _drawn(builder: Builder, mark: Mark, score: Value) -> Value:
+    add, first, last = builder.sum, mark.values[0], mark.values[-1]
+    if mark.law in ("normal", "lognormal"):
+        normal = add([first], [last, score])
+        return normal if mark.law == "normal" else builder.emit("exp", normal)
+    if mark.law == "gamma" and first >= 1:
+        # Its cube root is nearly normal.
+        root = builder.emit("abs", add([1 - 1 / (9 * first)], [(9 * first) ** -0.5, score]))
+        return add([first * last, root, root, root])
+    uniform = add([0.5], [0.5, builder.emit("erf", add([math.sqrt(0.5), score]))])
+    if mark.law == "uniform":
+        return add([first], [last - first, uniform])
+    return add([-float(mark.moment(1)), builder.emit("log", add([uniform], [1e-17]))])
 
 
 def _confined(builder: Builder, equation: Equation, point: Sequence[Value]) -> list[Value]:
@@ -221,10 +277,10 @@ def _confined(builder: Builder, equation: Equation, point: Sequence[Value]) -> l
     return confined
 
 
-def _exits(equation: Equation) -> list[tuple[sp.Expr, sp.Expr]]:
+def _exits(equation: Equation, beyond: bool = False) -> list[tuple[sp.Expr, sp.Expr]]:
     """For each, an expression that is positive inside, and the payoff."""
     exits = [
-        (inward * (variable - end.place), end.payoff)
+        (inward * (variable - end.place), end.payoff_beyond if beyond else end.payoff)
         for variable, pair in zip(equation.variables, equation.ends, strict=True)
         for inward, end in zip((1, -1), pair, strict=True)
         if end.wall is Wall.EXIT

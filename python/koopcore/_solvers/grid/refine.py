@@ -214,4 +214,6 @@ def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> An
     rate = np.clip(np.nan_to_num((last - noise) / earlier), 0, _SLOWEST_RATIO)
     if is_low_order:
         return 2 * np.maximum(last, earlier / ratio**2) * np.maximum(2, rate / (1 - rate))
-    return np.maximum(last, older[-1] / gain) * np.maximum(1, 2 * rate / (1 - rate))
+    # Three grids cannot show that the changes have begun to fall at the order of the method.
+    floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
+    return np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))

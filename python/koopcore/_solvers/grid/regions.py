@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..._language.equations import TIME
+from ..._language.functions import DISCONTINUOUS
 from ..._numerics.arrays import Floats
 from ..._problem.problem import Problem
 from ..._runtime.failures import Code, Refusal
@@ -47,6 +49,7 @@ def equation_of(problem: Problem) -> Equation:
         problem.running,
         tuple(ends),
         problem.t0,
+        jumps=generator.jumps,
         is_rate=problem.is_rate,
         has_orders=problem.has_orders,
         places=problem.places,
@@ -91,9 +94,36 @@ def regions(equation: Equation, starts: Starts) -> Iterator[Region]:
                     )
             return
     equation = with_own_walls(equation, sample)
+    _require_plain_jumps(equation, sample)
     if equation.places is not None:
         equation = replace(equation, ends=tuple((_dense(a), _dense(b)) for a, b in equation.ends))
     yield Region(columns, equation, starts, factors, axes)
+
+
+def _require_plain_jumps(equation: Equation, starts: Floats) -> None:
+    sizes = [size for jump in equation.jumps for size in jump.sizes.values()]
+    if sizes and (equation.size > 2 or equation.gap is not None or any(s.has(TIME) for s in sizes)):
+        raise Refusal(Code.JUMPS_TOO_GENERAL)
+    if any(len(jump.marks) > 2 for jump in equation.jumps):
+        raise Refusal(Code.JUMPS_TOO_GENERAL)
+    # Where only jumps move a variable, some of its mass sits on points, and perhaps on a step.
+    steps = [step.args[0] for part in equation.parts for step in part.atoms(*DISCONTINUOUS)]
+    for axis, symbol in enumerate(equation.variables):
+        if not equation.jumps_on(axis) or equation.variance(axis) != 0:
+            continue
+        own = [step for step in steps if step.has(symbol)]
+        rests = equation.sample(equation.drift[axis], starts.T) == 0
+        is_on_step = any(np.any(rests & (equation.sample(step, starts.T) == 0)) for step in own)
+        is_lattice = equation.drift[axis] == 0 and any(
+            all(mark.is_discrete for mark in jump.marks) for jump in equation.jumps_on(axis)
+        )
+        is_cut = (
+            own
+            or equation.places is not None
+            or any(end.wall is Wall.EXIT for end in equation.ends[axis])
+        )
+        if is_on_step or (is_lattice and is_cut):
+            raise Refusal(Code.MASS_ON_STEP, name=symbol)
 
 
 def _dense(end: End) -> End:

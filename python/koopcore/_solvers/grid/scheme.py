@@ -20,12 +20,14 @@ from ..._runtime.failures import Code, Refusal
 from . import curved
 from .axis import WIDTH, Axis, Indices
 from .equation import Equation, Wall, along
+from .jumps import Landings
 
-SPEED, DIFFUSIVITY, DAMPING, MIXED, KILLING = range(5)
+SPEED, DIFFUSIVITY, DAMPING, MIXED, KILLING, JUMP = range(6)
 
 
 class Term(NamedTuple):
     kind: int
+    #: For a jump, its number.
     axis: int = 0
     other: int = 0
 
@@ -177,6 +179,13 @@ class Scheme:
         for (i, j), entry in equation.covariance.items():
             if i != j:
                 found[Term(MIXED, i, j)] = self.sample(entry, time) * slopes[i][0] * slopes[j][0]
+        for k, jump in enumerate(equation.jumps):
+            rate = self.sample(jump.rate, time)
+            for axis, side in self._frozen:
+                rate = rate * ~(self.face(axis, side) & (axis in jump.sizes))
+            if np.any(rate < 0):
+                raise Refusal(Code.NEGATIVE_RATE_ON_GRID, jump=jump.title)
+            found[Term(JUMP, k)] = rate
         if equation.killing != 0:
             found[Term(KILLING)] = self.sample(equation.killing, time)
         masked = {term: np.where(self.live, self.flat(c, time), 0) for term, c in found.items()}
@@ -219,12 +228,28 @@ class Scheme:
         parts = (factor.reshape(*self.shape, 1) * weights[kind] for kind, factor in factors.items())
         return columns, sum(parts, np.zeros(1)).reshape(-1, WIDTH)
 
+    @cached_property
+    def landings(self) -> list[Landings]:
+        return [Landings(self.equation, jump, self.axes) for jump in self.equation.jumps]
+
+    def removal(self, coefficients: Coefficients) -> Floats:
+        """The rate at which paths go to no node: by the discount, or by a jump past an exit."""
+        rate = coefficients.get(Term(KILLING), np.zeros(self.size))
+        return sum(
+            (coefficients[Term(JUMP, k)] * own.exit_chance for k, own in enumerate(self.landings)),
+            rate,
+        )
+
     def unmixed(self, coefficients: Coefficients) -> list[Rows]:
         parts = []
         for axis in range(len(self.axes)):
             terms = [term for term in coefficients if term.kind < MIXED and term.axis == axis]
             if terms:
                 parts.append(self.rows(axis, {term.kind: coefficients[term] for term in terms}))
+        for term, factor in coefficients.items():
+            if term.kind == JUMP:
+                columns, weights = self.landings[term.axis].rows
+                parts.append((columns, factor[:, None] * weights))
         if Term(KILLING) in coefficients:
             nodes = np.arange(self.size, dtype=np.int32)[:, None]
             parts.append((nodes, -coefficients[Term(KILLING)][:, None]))
@@ -259,8 +284,10 @@ class Scheme:
         return rate
 
     def corrections(self, coefficients: Coefficients, time: Any = 0.0) -> Floats:
-        """What a curved exit pays beyond what the nodes outside it hold."""
+        """What jumps past an exit pay, and a curved exit beyond what the nodes outside it hold."""
         rate, payoff = np.zeros((*np.shape(time), self.size)), self.equation.gap_payoff
+        for k, landings in enumerate(self.landings):
+            rate += coefficients[Term(JUMP, k)] * landings.paid(time)
         if payoff.is_number:
             return rate
         clock, held = np.reshape(time, (*np.shape(time), 1)), self.payoffs(time)
@@ -286,7 +313,12 @@ def total_rate(coefficients: Coefficients, fineness: float = 1.0, diffusion: flo
     """A bound on the eigenvalues at each node, if the grid were coarser by `fineness`, and with
     only a share of the diffusion."""
     # The largest value of each difference on a wave.
-    peaks = {SPEED: 1.74 / fineness, DIFFUSIVITY: 6.51 * diffusion / fineness**2, KILLING: 1.0}
+    peaks = {
+        SPEED: 1.74 / fineness,
+        DIFFUSIVITY: 6.51 * diffusion / fineness**2,
+        KILLING: 1.0,
+        JUMP: 2.0,
+    }
     return sum(
         peaks[term.kind] * np.abs(c) for term, c in coefficients.items() if term.kind in peaks
     )

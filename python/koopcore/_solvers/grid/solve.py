@@ -21,7 +21,7 @@ from .exits import Bounded, bounded
 from .layout import lay_out
 from .level import Level
 from .longrun import LongRun
-from .pilot import PATHS, Pilot
+from .pilot import PATHS, Pilot, is_faithful
 from .projection import is_oblique
 from .refine import Box, Refined, refine
 from .regions import Region, equation_of, regions
@@ -142,6 +142,8 @@ def _in_region(
         measure = Transient(layout, starts, paths, times, settings).measure
 
     def is_confirmed(level: Level) -> bool:
+        if not is_faithful(equation):
+            return True
         cloud = paths.cloud().T
         payoffs = [part for part in equation.sources if part is not equation.running]
         largest = max((np.abs(equation.sample(part, cloud)).max() for part in payoffs), default=0)

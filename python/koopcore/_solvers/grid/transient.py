@@ -296,10 +296,15 @@ class Transient:
             ]
             chance, there, decay = (np.stack(parts, -1) for parts in zip(*found, strict=True))
             cost = there + scale
-            if chance.max() > 1e-3 and escapes(layout, *face):
+            if chance.max() > 1e-3 and not equation.jumps and escapes(layout, *face):
                 share, amounts = leak.after_escape(span, face[1])
                 cost = np.fmin(cost, share * cost + amounts[:, None])
             leaks[face] = (chance[:, None] * cost * gain)[wanted]
+            if equation.jumps:
+                count, there = leak.jumped(scheme, face, sweep.rates, sweep.visits, times[-1])
+                past = ((there.transpose(1, 2, 0) + count.T[:, None] * scale) * gain)[wanted]
+                decay = np.where((past > leaks[face]).any(), 0, decay)
+                leaks[face] = leaks[face] + past
             if not np.isnan(decay).all():
                 reached[face] = np.nanmin(decay) / scheme.axes[face[0]].step
 

@@ -40,7 +40,7 @@ def with_own_walls(equation: Equation, starts: Floats) -> Equation:
                     continue
                 if (
                     place != end.place
-                    or not found.is_reached
+                    or not (found.is_reached or equation.jumps_on(axis))
                     or found.wall is Wall.NATURAL
                     or (found.wall is Wall.DEGENERATE and end.wall is Wall.REFLECTING)
                 ):
@@ -90,7 +90,30 @@ def _classify(
     if is_defined_beyond and pushes_out.any():
         return None
 
-    is_trap = bool((drift_power > 0.05).all() and (noise_power > 0.05).all())
+    typical = [np.where(np.arange(16) < 8, row, np.abs(row)) for row in others]
+    depths = np.sign(reach) * np.geomspace(nearest, 10 * abs(reach), 16)
+    leaves = False
+    for jump in equation.jumps_on(axis):
+        points = [place + depths if k == axis else row for k, row in enumerate(typical)]
+        sizes, rates = equation.leaps(jump, axis, points, times)
+        shares = np.where(rates > 0, sizes / depths[:, None], 0)
+        if is_defined_beyond and (shares < -1).any():
+            return None
+        if (shares == -1).all(axis=1).any():
+            # It lands on the wall itself, which no chart reaches.
+            return End(
+                place,
+                Wall.DEGENERATE,
+                bool((drift_power > 0.05).all() and (noise_power > 0.05).all()),
+                True,
+            )
+        leaves |= bool(
+            (np.abs(sizes[0]) * rates[0]).sum() > 1e-6 * (np.abs(sizes[-1]) * rates[-1]).sum()
+        )
+    if leaves and (drift_power > 0.9).all() and (noise_power > 1.9).all():
+        return End(place, Wall.DEGENERATE, is_reached=False)
+
+    is_trap = not leaves and bool((drift_power > 0.05).all() and (noise_power > 0.05).all())
     if (drift_power > 0.9).all() and (noise_power > 1.9).all():
         return End(place, Wall.NATURAL, is_trap)
     # Feller's condition.
@@ -129,6 +152,8 @@ def period(equation: Equation, axis: int) -> float | None:
     """The shortest, if the variable appears only in sines and cosines."""
     symbol = equation.variables[axis]
     if equation.gap is not None or any(end.wall is not Wall.OPEN for end in equation.ends[axis]):
+        return None
+    if any(size.has(symbol) for jump in equation.jumps for size in jump.sizes.values()):
         return None
     rates = []
     for part in equation.parts:

@@ -1,0 +1,153 @@
+"""A jump on a grid: the mean of the solution where it lands, less the solution where it began."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..._model.generator import Jump
+from ..._model.scales import root_between
+from ..._numerics.arrays import Floats
+from ..._runtime.failures import Code, Refusal
+from .axis import Axis, Indices
+from .equation import Equation, Wall, along
+from .marks import on_panels, panel_edges, product_rule, quantile
+
+_MOST_PRODUCTS = 1e9
+_PRODUCTS_AT_ONCE = 2**22
+
+
+class Landings:
+    """Where one jump leads from each node. Arrays are [node of the grid][point of the rule], but
+    with only the axes that they depend on."""
+
+    def __init__(self, equation: Equation, jump: Jump, axes: Sequence[Axis]) -> None:
+        self._equation, self._jump, self._axes = equation, jump, axes
+        self._shape = tuple(axis.size for axis in axes)
+        self._from = [along(i, axis.x, len(axes))[..., None] for i, axis in enumerate(axes)]
+        self._moved = sorted(jump.sizes)
+        cells = max(axes[i].size for i in self._moved)
+        # About three points to a cell, so that the rule sees all that the grid does.
+        panels = 12 + cells // (2 if len(self._moved) == 1 else 8)
+        if len(jump.marks) == 1 and not jump.marks[0].is_discrete:
+            self._marks, weights = on_panels(jump.marks[0], self._edges(panel_edges(panels)))
+        else:
+            self._marks, weights = product_rule(jump.marks, 6 + panels // 6)
+        self._to = self._landed(self._marks)
+        #: For each exit, the weights of the points that are on or past it, and its payoff.
+        self._exits: list[tuple[Floats, sp.Expr]] = []
+        for axis, side, end in self._walls():
+            if end.wall is Wall.EXIT:
+                is_past = (2 * side - 1) * (self._to[axis] - end.place) >= 0
+                self._exits.append((weights * is_past, end.payoff_beyond))
+                weights = weights * ~is_past
+        self._weights = weights
+
+    def _walls(self) -> list[tuple[int, int, Any]]:
+        pairs = [(i, side, self._equation.ends[i][side]) for i in self._moved for side in (0, 1)]
+        return [pair for pair in pairs if pair[2].wall in (Wall.EXIT, Wall.REFLECTING, Wall.MIRROR)]
+
+    def _landed(self, marks: dict[sp.Symbol, Floats], mirrored: bool = True) -> list[Floats]:
+        places = list(self._from)
+        for i, size in self._jump.sizes.items():
+            places[i] = places[i] + self._equation.sample(size, self._from, marks=marks)
+        for axis, side, end in self._walls() * 4 if mirrored else ():
+            if end.wall is not Wall.EXIT:
+                places[axis] = end.place + (1 - 2 * side) * np.abs(places[axis] - end.place)
+        return places
+
+    def _edges(self, edges: Floats) -> Floats:
+        """With one more for each wall, at the score that lands on it."""
+        mark, found = self._jump.marks[0], [edges]
+        for axis, _, end in self._walls():
+
+            def excess(scores: Floats, axis: int = axis, place: float = end.place) -> Floats:
+                landed = self._landed({mark.symbol: quantile(mark)(scores)}, mirrored=False)
+                return landed[axis] - place + 0 * scores
+
+            changes = np.diff(excess(edges) >= 0)
+            first = changes.argmax(axis=-1)[..., None]
+            roots = root_between(excess, edges[first], edges[first + 1])
+            found.append(np.where(changes.any(axis=-1, keepdims=True), roots, edges[0]))
+        shape = np.broadcast_shapes(*(part.shape[:-1] for part in found))
+        return np.sort(
+            np.concatenate([np.broadcast_to(p, (*shape, p.shape[-1])) for p in found], -1)
+        )
+
+    def _on_grid(self, values: Floats, lead: tuple[int, ...] = ()) -> Floats:
+        return np.broadcast_to(values.sum(axis=-1), lead + self._shape).reshape(*lead, -1)
+
+    @cached_property
+    def exit_chance(self) -> Floats:
+        return sum((self._on_grid(own) for own, _ in self._exits), np.zeros(math.prod(self._shape)))
+
+    def paid(self, time: Any) -> Floats:
+        """[time][node]: the mean payoff of a jump."""
+        clock = np.reshape(time, np.shape(time) + (1,) * (len(self._axes) + 1))
+        total = np.zeros((*np.shape(time), math.prod(self._shape)))
+        for weights, payoff in self._exits:
+            values = np.where(
+                weights > 0, weights * self._equation.sample(payoff, self._to, clock), 0
+            )
+            total += self._on_grid(values, np.shape(time))
+        return total
+
+    def moves_towards(self, axis: int, side: int) -> bool:
+        return bool(((2 * side - 1) * (self._to[axis] - self._from[axis]) > 0).any())
+
+    def overshoots(self, axis: int, side: int, time: float) -> tuple[Floats, Floats]:
+        """The chance of landing past a face, [node], and that weighed by each observable there."""
+        own = self._axes[axis]
+        face = own.chart.to_x(np.float64(own.box[side]))[0]
+        weights = self._weights * ((2 * side - 1) * (self._to[axis] - face) > 0)
+        equation = self._equation
+        sizes = (np.abs(equation.sample(part, self._to, time)) for part in equation.observables)
+        harms = [self._on_grid(np.where(weights > 0, weights * size, 0)) for size in sizes]
+        return self._on_grid(weights), np.array(harms)
+
+    @cached_property
+    def rows(self) -> tuple[Indices, Floats]:
+        """Columns and weights, [node][entry]. The entries are all nodes of the axes that move."""
+        shape, moved = self._shape, self._moved
+        arrays = np.broadcast_arrays(self._weights, *(self._to[i] for i in moved))
+        compact, count = arrays[0].shape[:-1], math.prod(shape[i] for i in moved)
+        weights, *places = (array.reshape(-1, array.shape[-1]) for array in arrays)
+        per_row = weights.shape[1] * (10 if len(moved) == 1 else count / 4)
+        if len(weights) * per_row > _MOST_PRODUCTS or math.prod(shape) * count > 3e7:
+            raise Refusal(Code.GRID_STALLED)
+        if not np.isfinite(places).all():
+            raise Refusal(Code.UNDEFINED_ON_GRID, place=f"the end of {self._jump.title}")
+        step = max(1, int(_PRODUCTS_AT_ONCE / per_row))
+        parts = [
+            self._spread(weights[k : k + step], [own[k : k + step] for own in places])
+            for k in range(0, len(weights), step)
+        ]
+        means = np.broadcast_to(np.concatenate(parts).reshape(*compact, count), (*shape, count))
+        nodes = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
+        firsts = nodes[tuple(slice(1) if i in moved else slice(None) for i in range(len(shape)))]
+        offsets = nodes[tuple(slice(None) if i in moved else 0 for i in range(len(shape)))].ravel()
+        columns = np.broadcast_to(firsts[..., None] + offsets, (*shape, count)).reshape(-1, count)
+        means = np.where(np.abs(means) > 1e-25, means, 0).reshape(-1, count)
+        return columns, means - (columns == nodes.reshape(-1, 1))
+
+    def _spread(self, weights: Floats, places: list[Floats]) -> Floats:
+        """[row][node of the axes that move]"""
+        factors = []
+        for i, own in zip(self._moved, places, strict=True):
+            axis = self._axes[i]
+            nodes, shares = axis.window(axis.index_of(own))
+            if len(places) == 1:
+                slots = nodes + axis.size * np.arange(len(own))[:, None, None]
+                sums = np.bincount(
+                    slots.ravel(), (shares * weights[..., None]).ravel(), len(own) * axis.size
+                )
+                return sums.reshape(len(own), -1)
+            factors.append(np.zeros((*own.shape, axis.size)))
+            np.put_along_axis(factors[-1], nodes.astype(np.intp), shares, axis=-1)
+        first, second = factors
+        return ((first * weights[..., None]).swapaxes(1, 2) @ second).reshape(len(weights), -1)
