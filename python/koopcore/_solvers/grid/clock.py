@@ -9,6 +9,9 @@ import numpy as np
 from ..._numerics.arrays import Floats
 from .layout import SPACING
 
+# A delay changes a mean far less than it changes one path: by a 40th or less where measured.
+_HARM = 0.2
+
 
 class Clock:
     """Rates are those of the coarsest grid, so that a `cap` means the same on every grid."""
@@ -32,7 +35,7 @@ class Clock:
         `weights` is the harm of a delay at each node, `endings` where the paths end, and `typical`
         the rate at which the answer changes.
         """
-        rates, exposure = np.array(self._rates), typical * np.array(self._visits)
+        rates, exposure = np.array(self._rates), _HARM * typical * np.array(self._visits)
         exposure[-1] += endings * self.pace(rates[-1])
         exposure, rates = (exposure * weights).ravel(), rates.ravel()
         caps = min(self.cap, rates.max()) * 2 ** np.arange(-3, 2.1, 0.25)

@@ -44,7 +44,7 @@ class Explicit:
     ) -> None:
         self._scheme, self._coefficients, self._settings = scheme, coefficients, settings
         self._times = np.array(times)
-        self._cancellation = float(np.clip(1e-4 * settings.rtol / EPSILON, 30, 1e6))
+        self._cancellation = float(np.clip(1e-3 * settings.rtol / EPSILON, 30, 1e7))
         self._ellipse, products = _enclose(coefficients, self._times, self._cancellation)
         if not np.isfinite(self._ellipse).all():
             raise Refusal(Code.OVERFLOW)

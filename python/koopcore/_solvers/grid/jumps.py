@@ -74,10 +74,23 @@ class Landings:
             first = changes.argmax(axis=-1)[..., None]
             roots = root_between(excess, edges[first], edges[first + 1])
             found.append(np.where(changes.any(axis=-1, keepdims=True), roots, edges[0]))
+        if self._equation.places is not None and len(self._moved) == 1:
+            found = [edges[::8], edges[-1:], *found[1:], self._scores_of_nodes()]
         shape = np.broadcast_shapes(*(part.shape[:-1] for part in found))
         return np.sort(
             np.concatenate([np.broadcast_to(p, (*shape, p.shape[-1])) for p in found], -1)
         )
+
+    def _scores_of_nodes(self) -> Floats:
+        """A density reads single weights, so each cell needs a panel of its own."""
+        mark, axis, scores = self._jump.marks[0], self._axes[self._moved[0]], panel_edges(2000)
+        landed = self._landed({mark.symbol: quantile(mark)(scores)}, mirrored=False)[self._moved[0]]
+        tables = landed.reshape(-1, len(scores))
+        orders = (1 if table[-1] > table[0] else -1 for table in tables)
+        found = [
+            np.interp(axis.x, t[::k], scores[::k]) for t, k in zip(tables, orders, strict=True)
+        ]
+        return np.reshape(found, (*landed.shape[:-1], -1))
 
     def _on_grid(self, values: Floats, lead: tuple[int, ...] = ()) -> Floats:
         return np.broadcast_to(values.sum(axis=-1), lead + self._shape).reshape(*lead, -1)

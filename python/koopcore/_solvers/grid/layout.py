@@ -205,9 +205,10 @@ def _outward_drift(layout: Layout, axis: int, side: int) -> Floats:
         return np.zeros((1, 1))
     sides = [other.line.chart.to_x(other.points(*other.box, 5))[0] for other in layout]
     sides[axis] = sides[axis][:1]
-    others = np.array(list(product(*sides)))
-    line, places = replace(span.line, others=others, times=np.zeros(len(others))), span.beyond(side)
-    return (2 * side - 1) * np.array([line.mean_speed(places, k) for k in range(len(others))])
+    # All the places on the face as one sample, whose variables are columns.
+    others = np.array(list(product(*sides))).T[None, ..., None]
+    line = replace(span.line, others=others, times=np.zeros(1))
+    return (2 * side - 1) * line.mean_speed(np.tile(span.beyond(side), (others.shape[2], 1)))
 
 
 def lay_out(

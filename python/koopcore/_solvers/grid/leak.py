@@ -129,7 +129,7 @@ def _layers(scheme: Scheme, face: Face) -> Any:
 
 
 def change_since_midway(scheme: Scheme, span: Span, side: int, values: Floats) -> Floats:
-    """[row]: how much `values`, [row][node], still change in the outer half of the way to a face."""
+    """[row]: how much `values`, [row][node], change in the outer half of the way to a face."""
     layers = _layers(scheme, (span.line.axis, side))
     middle = (sum(span.bulk) / 2 + span.box[side]) / 2
     depth = max(3, int(((2 * side - 1) * (scheme.axes[span.line.axis].y - middle) > 0).sum()))

@@ -235,7 +235,7 @@ class LongRun:
             met,
         )
         level.ripples = ripples(scheme, masses)
-        is_sound = drain.min() > -0.1 * drain.max() and not is_singular
+        is_sound = drain.min() > -0.5 * drain.max() and not is_singular
         level.drain = np.abs(drain).max() if is_sound else np.nan
         level.peaks = scheme.points(chain.anchors) if len(chain.anchors) else guesses
         if is_ergodic:

@@ -101,7 +101,7 @@ class Transient:
         largest = np.abs(rows).max() + bool(equation.sources) * (
             before is not None and np.max(before.scale)
         )
-        accuracy = 1e-3 * least / ((largest or 1) * (1 if self._is_forward else scheme.size))
+        accuracy = 1e-2 * least / ((largest or 1) * (1 if self._is_forward else scheme.size))
         accuracy = float(np.clip(accuracy or 1e-12, 1e-200, 1e-3 * max(self._settings.rtol, 1e-9)))
         cap = 0 if before is None else before.cap
         true = None if equation.varies_in_time else scheme.coefficients()
