@@ -39,6 +39,11 @@ def shortened(count: int, most: int) -> list[int | None]:
     return [*range(most - 3), None, count - 2, count - 1]
 
 
+def side_by_side(tables: Sequence[Cells]) -> list[list[str]]:
+    """Tables that differ only in their last column, as one."""
+    return [[*rows[0][:-1], *(row[-1] for row in rows)] for rows in zip(*tables, strict=True)]
+
+
 def text_table(cells: Cells, left: int = 1) -> str:
     """The first `left` columns are aligned left, the rest right."""
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

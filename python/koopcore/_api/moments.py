@@ -17,13 +17,12 @@ from .._runtime.errors import ConvergenceError, LimitError
 from .._solvers.base import Solver
 from .answers import chosen_solver
 from .asking import Options, Solved, solved, started
-from .display import html_table, shortened, text_table, with_error
+from .display import html_table, side_by_side, text_table
 from .result import Axis, Result, pandas
 from .sde import SDE, model_of
 
 _MOST_VARIABLES = 500
 _MOST_PASSES = 3
-_MOST_ROWS = 12
 
 
 class Moments:
@@ -63,16 +62,7 @@ class Moments:
         )
 
     def _cells(self) -> list[list[str]]:
-        cells = [[*self.mean._label_names(), "mean", "std"]]
-        for flat in shortened(self.mean.value.size, _MOST_ROWS):
-            if flat is None:
-                cells.append(["..."] * len(cells[0]))
-                continue
-            pairs = (
-                (part.value.flat[flat], part.error.flat[flat]) for part in (self.mean, self.std)
-            )
-            cells.append([*self.mean._labels(flat), *(with_error(*pair) for pair in pairs)])
-        return cells
+        return side_by_side([self.mean._cells(), self.std._cells()])
 
     def __repr__(self) -> str:
         return f"{text_table(self._cells(), left=5)}\n[{self.mean._summary()}]"

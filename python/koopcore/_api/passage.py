@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._language.conditions import Comparison, Condition, indicator, pieces
+from .._language.conditions import Comparison, indicator, pieces
 from .._language.equations import TIME
 from .._language.printing import format_expression
 from .._language.tokens import shorten
@@ -229,14 +229,16 @@ class FirstPassage:
         rate = replace(problem, is_rate=True)
         return self._at(rate, times, "pdf", options), self._at(problem, times, "cdf", options)
 
-    def plot(self, t: Any = None) -> Any:
+    def plot(self, t: Any = None, through: Any = None) -> Any:
         """The density and the distribution function, also by each part of the exit."""
         from . import question_plots
 
         times = self._times_to_plot() if t is None else np.sort(real_array(t, "t").ravel())
-        parts: dict[str, Condition | None] = {self._text: None}
+        parts: dict[str, Any] = {self._text: None}
         walls = pieces(self._problem.until)  # type: ignore[arg-type]
-        if 1 < len(walls) <= 4 and not self._batch:
+        if through is not None:
+            parts = {shorten(str(through).strip()): through}
+        elif 1 < len(walls) <= 4 and not self._batch:
             parts |= {_spelled(wall): wall for wall in walls if isinstance(wall, Comparison)}
         options = self._options.for_plot()
         curves = {label: self._curves(times, part, options) for label, part in parts.items()}
@@ -244,13 +246,16 @@ class FirstPassage:
             times, {k: (a.value, b.value) for k, (a, b) in curves.items()}
         )
 
+    def _tabulated(self, t: Any, through: Any) -> dict[str, Result]:
+        options = self._options.for_plot() if t is None else self._options
+        pdf, cdf = self._curves(self._times_to_plot() if t is None else t, through, options)
+        return {"pdf": pdf, "cdf": cdf}
+
     def to_pandas(self, t: Any = None, through: Any = None) -> Any:
         """pdf and cdf with their errors. By default, at the times and the accuracy of `plot`."""
-        options = self._options.for_plot() if t is None else self._options
-        results = self._curves(self._times_to_plot() if t is None else t, through, options)
         pdf, cdf = (
             result.to_pandas().rename(columns={"value": name, "error": f"{name}_error"})
-            for result, name in zip(results, ("pdf", "cdf"), strict=True)
+            for name, result in self._tabulated(t, through).items()
         )
         return pandas().concat([pdf, cdf[["cdf", "cdf_error"]]], axis=1)
 

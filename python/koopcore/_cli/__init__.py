@@ -28,12 +28,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # Slow to import, and --help does not need them.
         from .._api.messages import spelled
-        from . import commands
+        from . import commands, questions
 
         with warnings.catch_warnings(), spelled(_FLAGS):
             warnings.simplefilter("default", KoopcoreWarning)
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            output = getattr(commands, options.command)(options)
+            home = commands if hasattr(commands, options.command) else questions
+            output = getattr(home, options.command)(options)
         if output:
             print(_printable(output), flush=True)
     except KoopcoreError as error:

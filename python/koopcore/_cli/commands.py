@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from argparse import Namespace
 from typing import Any
@@ -15,44 +14,13 @@ import koopcore as kc
 from .._api import plots as _plots
 from .._api.sde import model_of
 from .._files import export
-from .._problem.arguments import MAX_TIMES, points
+from .._problem.arguments import MAX_TIMES
 from .._runtime.errors import LimitError, ModelError
 from . import values
+from .options import SAMPLING, keywords, load, stated
+from .output import shown, to_json
 
-_PASSED_ON = ("t0", "method", "rtol", "atol", "threads", "time_limit", "memory_limit")
-_SAMPLING = ("paths", "dt", "seed")
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
-_DEFAULT_DIGITS = 8
-
-
-def _load(options: Namespace) -> kc.SDE:
-    return kc.SDE.load(options.model, values.assignments(options.set, "--set"))
-
-
-def _stated(options: Namespace, *names: str) -> dict[str, Any]:
-    """Only those that were given, so that the defaults have one home."""
-    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
-
-
-def _keywords(options: Namespace) -> dict[str, Any]:
-    keywords, sampling = _stated(options, *_PASSED_ON), _stated(options, *_SAMPLING)
-    if keywords.get("method") == "montecarlo":
-        keywords["method"] = kc.MonteCarlo(**sampling)
-    elif sampling:
-        raise ModelError(f"--{next(iter(sampling))} needs --method montecarlo")
-    return keywords
-
-
-def _json(**fields: Any) -> str:
-    return json.dumps(fields, default=np.ndarray.tolist)
-
-
-def _result(result: kc.Result, options: Namespace) -> str:
-    if options.json:
-        return _json(value=result.value, error=result.error, method=result.method)
-    # A tolerance on the command line asks for all the digits that there are.
-    digits = _DEFAULT_DIGITS if options.rtol is None and options.atol is None else 17
-    return result._text(np.size(result.value), digits)
 
 
 def _writer(path: str | None) -> Any:
@@ -66,10 +34,8 @@ def _writer(path: str | None) -> Any:
 
 def _matrix(result: kc.KoopmanMatrix, options: Namespace) -> str:
     if options.json:
-        errors = result.errors.astype(object)
-        errors[np.isinf(result.errors)] = None  # JSON has no infinity
-        return _json(
-            values=result.values, errors=errors, labels=result.labels, method=result.method
+        return to_json(
+            values=result.values, errors=result.errors, labels=result.labels, method=result.method
         )
     return repr(result)
 
@@ -92,47 +58,35 @@ def _dictionary(options: Namespace) -> dict[str, Any]:
 
 def element(options: Namespace) -> str:
     result = kc.element(
-        _load(options),
+        load(options),
         values.monomial(options.source),
         values.monomial(options.target),
         values.number(options.T.strip(), "-T"),
         origin=values.point(options.origin, "--origin"),
-        **_keywords(options),
+        **keywords(options),
     )
-    return _result(result, options)
+    return shown(result, options)
 
 
 def matrix(options: Namespace) -> str:
     time, write = values.number(options.T.strip(), "-T"), _writer(options.output)
-    result = kc.matrix(_load(options), time, **_dictionary(options), **_keywords(options))
+    result = kc.matrix(load(options), time, **_dictionary(options), **keywords(options))
     write(result, options.output)
     return _matrix(result, options)
 
 
-def expect(options: Namespace) -> str:
-    sde = _load(options)
-    starts = [
-        points(model_of(sde).index, values.point(text, "--x0"), "--x0") for text in options.x0 or []
-    ]
-    x0 = starts if len(starts) > 1 else next(iter(starts), None)
-    result = kc.expectation(
-        sde, options.observable, values.times(options.T), x0, **_keywords(options)
-    )
-    return _result(result, options)
-
-
 def spectrum(options: Namespace) -> str:
-    result = kc.spectrum(_load(options), options.k, **_keywords(options))
+    result = kc.spectrum(load(options), options.k, until=options.until, **keywords(options))
     if options.plot:
         _plots.save(result.plot(), options.plot)
     if options.json:
         real, imaginary = result.values.real, result.values.imag
-        return _json(real=real, imag=imaginary, errors=result.errors, method=result.method)
+        return to_json(real=real, imag=imaginary, errors=result.errors, method=result.method)
     return repr(result)
 
 
 def table(options: Namespace) -> str:
-    sde = _load(options)
+    sde = load(options)
     if options.symbolic:
         constants = [
             name for name, value in model_of(sde).symbolic.definitions.items() if value.is_number
@@ -147,8 +101,8 @@ def simulate(options: Namespace) -> str:
     times: Any = values.times(options.T)
     if options.every is not None:
         times = _records(times, values.number(options.every.strip(), "--every"))
-    keywords = _stated(options, *_SAMPLING, "t0", "threads")
-    paths = kc.simulate(_load(options), values.point(options.x0, "--x0"), times, **keywords)
+    given = stated(options, *SAMPLING, "t0", "threads")
+    paths = kc.simulate(load(options), values.point(options.x0, "--x0"), times, **given)
     header, rows = ["path", "t", *paths.variables], export.path_rows(paths.t, paths.x)
     if options.output is None:
         export.write_rows(sys.stdout, header, rows)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from .._solvers.registry import method_names
 
 _NEGATIVE = re.compile(r"-(?!-|[hTko]$|[Tk][\d.]).+")
+_TIMES = "a time, a list such as 1,2,5, a range such as 0:5:0.1, or inf for the limit"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -68,8 +69,10 @@ def _add_accuracy(parser: argparse.ArgumentParser, threads: bool = True) -> None
     _add_json(parser)
 
 
-def _add_solving(parser: argparse.ArgumentParser, times: str, sampled: bool = False) -> None:
-    parser.add_argument("-T", required=True, help=times)
+def _add_solving(
+    parser: argparse.ArgumentParser, times: str, sampled: bool = False, timed: bool = True
+) -> None:
+    parser.add_argument("-T", required=timed, help=times)
     parser.add_argument("--t0", type=float, help="the time at the start (default 0)")
     parser.add_argument("--method", choices=method_names(), help="default auto")
     if sampled:
@@ -101,11 +104,58 @@ def _add_dictionary(parser: argparse.ArgumentParser, required: bool = True) -> N
     )
 
 
+def _question(
+    commands: Any, name: str, summary: str, example: str, times: str = _TIMES
+) -> argparse.ArgumentParser:
+    parser = _command(commands, name, summary, f"model.sde {example}")
+    _add_model(parser)
+    parser.add_argument(
+        "--x0",
+        action="append",
+        metavar="POINT",
+        help="the start, if the model has none; repeat it for several",
+    )
+    _add_solving(parser, times, sampled=name != "density", timed=name != "passage")
+    parser.add_argument("-o", "--output", metavar="FILE", help="save a table as .csv")
+    parser.add_argument("--plot", metavar="FILE", help=f"save a picture, such as {name}.png")
+    return parser
+
+
+def _add_means(commands: Any) -> None:
+    expect = _question(commands, "expect", "the expectation of a function", '"x^2" -T 1,2 --x0 0,0')
+    expect.add_argument("observable", nargs="+", help="one or more, such as 'x^2 + cos(y)'")
+    group = expect.add_argument_group("along the path")
+    group.add_argument("--until", metavar="CONDITION", help="ends a path; it needs --at-exit")
+    group.add_argument("--at-exit", metavar="EXPR", help="what a path is worth when it ends")
+    group.add_argument("--discount", metavar="EXPR", help="the rate of discount")
+    group.add_argument("--running", metavar="EXPR", help="what a path earns in a unit of time")
+
+    chance = _question(commands, "probability", "the chance of a condition", '"x > 1" -T 1 --x0 0')
+    chance.add_argument("condition", nargs="+", help="one or more, such as 'x > 1 and y < 2'")
+
+
+def _add_laws(commands: Any) -> None:
+    _question(commands, "moments", "means, deviations and covariances", "-T 1,2 --x0 0,0")
+
+    density = _question(commands, "density", "the density of the state", "-T inf --plot p.png")
+    density.add_argument("--variables", nargs="+", metavar="NAME", help="those of a marginal")
+    density.add_argument(
+        "--points", nargs="+", metavar="POINT", help="default: a grid over the mass, at rtol 1e-3"
+    )
+
+    times = "times for the pdf and cdf; without it: the probability, mean and deviation"
+    passage = _question(
+        commands, "passage", "the first time that a condition holds", '"x >= 1" --x0 0', times
+    )
+    passage.add_argument("until", help="the condition, such as 'abs(x) >= 1'")
+    passage.add_argument("--through", metavar="CONDITION", help="take the paths that leave there")
+
+
 def _add_simulate(commands: Any) -> None:
     example = "model.sde --x0 0,0 -T 5 --every 0.1 -o paths.csv"
     parser = _command(commands, "simulate", "sample paths, as CSV", example)
     _add_model(parser)
-    parser.add_argument("--x0", required=True, metavar="POINT", help="the start")
+    parser.add_argument("--x0", metavar="POINT", help="the start (default: the model's own)")
     parser.add_argument("-T", required=True, help="the time that passes, or a list to record at")
     parser.add_argument("--every", metavar="STEP", help="record at this interval, not each step")
     parser.add_argument("--t0", type=float, help="the time at the start (default 0)")
@@ -155,23 +205,15 @@ def _build() -> argparse.ArgumentParser:
     _add_solving(matrix, "the time step")
     _add_output(matrix)
 
-    expect = _command(
-        commands, "expect", "the expectation of a function", 'model.sde "x^2" -T 1,2 --x0 0,0'
-    )
-    _add_model(expect)
-    expect.add_argument("observable", help="the function, such as 'x^2 + cos(y)'")
-    expect.add_argument(
-        "--x0", action="append", metavar="POINT", help="the start; repeat it for several"
-    )
-    _add_solving(
-        expect, "a time, a list such as 1,2,5, or inf for the stationary value", sampled=True
-    )
+    _add_means(commands)
+    _add_laws(commands)
 
     spectrum = _command(
         commands, "spectrum", "the slowest eigenvalues of the generator", "model.sde -k 4"
     )
     _add_model(spectrum)
     spectrum.add_argument("-k", type=int, default=6, help="how many (default 6)")
+    spectrum.add_argument("--until", metavar="CONDITION", help="remove the paths that meet it")
     spectrum.add_argument("--plot", metavar="FILE", help="save a picture, such as spectrum.png")
     _add_accuracy(spectrum, threads=False)
 

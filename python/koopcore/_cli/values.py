@@ -7,7 +7,8 @@ import re
 from typing import Any
 
 from .._model.values import to_expression
-from .._runtime.errors import ModelError
+from .._problem.arguments import MAX_TIMES
+from .._runtime.errors import LimitError, ModelError
 
 _EXPONENTS = re.compile(r"[(\[]\s*\d+\s*(,\s*\d+\s*)*,?\s*[)\]]|\d+(\s*,\s*\d+)+|\d+,")
 
@@ -53,8 +54,21 @@ def point(text: str | None, what: str) -> Any:
 
 
 def times(text: str) -> float | list[float]:
+    if ":" in text:
+        return _range(text)
     listed = [number(item, "-T") for item in items(text)]
     return listed[0] if len(listed) == 1 else listed
+
+
+def _range(text: str) -> list[float]:
+    parts = [number(part.strip(), "-T") for part in text.split(":")]
+    if len(parts) != 3 or not (parts[0] <= parts[1] < math.inf and 0 < parts[2] < math.inf):
+        raise ModelError(f"a range of times is first:last:step, such as 0:5:0.1, not '{text}'")
+    first, last, step = parts
+    if (last - first) / step > MAX_TIMES:
+        raise LimitError(f"-T gives more than the limit of {MAX_TIMES:,} times")
+    # 15 digits give 0.3, not 0.30000000000000004.
+    return [float(f"{first + k * step:.15g}") for k in range(int((last - first) / step + 1e-9) + 1)]
 
 
 def monomial(text: str) -> str | tuple[int, ...]:

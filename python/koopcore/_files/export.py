@@ -27,6 +27,11 @@ def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Any
         write_rows(file, header, rows)
 
 
+def with_safe_text(rows: Iterable[Sequence[Any]]) -> Iterator[list[Any]]:
+    for row in rows:
+        yield [_as_text(cell) if isinstance(cell, str) else cell for cell in row]
+
+
 def matrix_rows(labels: Sequence[str], entries: Floats) -> Iterator[list[Any]]:
     for label, row in zip(labels, entries, strict=True):
         yield [_as_text(label), *row.tolist()]
