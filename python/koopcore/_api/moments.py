@@ -14,6 +14,7 @@ from .._problem import arguments
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, LimitError
+from .._runtime.failures import Code
 from .._solvers.base import Solver
 from .answers import chosen_solver
 from .asking import Options, Solved, solved, started
@@ -108,19 +109,20 @@ def moments(
     monomials += [((i, 2),) if i == j else ((i, 1), (j, 1)) for i, j in pairs]
     problem, batch = started(model, x0, t0, horizons.min() == np.inf, monomials=tuple(monomials))
     settings = options.settings()
-    first = solved(problem, horizons, batch, options, _for_rows(settings, 5))
+    first = _rows(problem, horizons, batch, options, _for_rows(settings, 5))
     found = _central(first, np.array(problem.starts.centre))
-    solver = chosen_solver(method)
+    solver, noisy = chosen_solver(method), _noisy(problem)
     is_met = np.full(horizons.shape + batch, True)
     if not first.answer.failures and (solver is None or solver._adaptive):
-        is_met = _meets(found, settings)
+        is_met = _meets(found, settings, noisy)
     # About a start that is far from the mean, the variance is a small difference.
     for place in np.argwhere(~is_met[..., None])[:, :-1]:
         own, time = [part[tuple(place)] for part in found], horizons[tuple(place[: horizons.ndim])]
         single = problem.at(problem.starts.points[place[-1:]]) if batch else problem
         for attempt in range(_MOST_PASSES):
             centre = own[0].copy()
-            again = solved(
+            single = single.at(centre[None]) if problem.any_start else single
+            again = _rows(
                 _about(single, centre),
                 np.array(time),
                 (),
@@ -130,7 +132,7 @@ def moments(
             for part, better in zip(own, _central(again, centre), strict=True):
                 part[...] = better
             first = replace(first, answer=again.answer) if again.answer.failures else first
-            if again.answer.failures or _meets(own, settings):
+            if again.answer.failures or _meets(own, settings, noisy):
                 break
     names = Axis("variable", np.array(list(model.index)))
     first.notes = (
@@ -144,12 +146,34 @@ def moments(
         tuple(model.index),
     )
     first.checked(result)
-    if not is_met.all() and not _meets(found, settings).all():
+    if not is_met.all() and not _meets(found, settings, noisy).all():
         raise ConvergenceError(
             "a deviation is too small beside its mean for this tolerance; raise rtol or atol",
             result,
         )
     return result
+
+
+def _rows(
+    problem: Problem, horizons: Floats, batch: tuple[int, ...], options: Options, settings: Settings
+) -> Solved:
+    """A row that is zero cannot meet a relative tolerance. `_meets` judges its rounding."""
+    found = solved(problem, horizons, batch, options, settings)
+    if np.isfinite(found.errors).all() and all(
+        failure.code is Code.ROUNDING for failure in found.answer.failures
+    ):
+        found.answer = replace(found.answer, failures=[])
+    return found
+
+
+def _noisy(problem: Problem) -> Any:
+    """[variable]: whether noise reaches it, directly or through the drift."""
+    variables, generator = problem.model.variables, problem.model.generator
+    reached = {v for i, v in enumerate(variables) if generator.variance(i) != 0}
+    sources = {v: a.free_symbols for v, a in zip(variables, generator.drift, strict=True)}
+    while more := {v for v in sources.keys() - reached if sources[v] & reached}:
+        reached |= more
+    return np.array([v in reached for v in variables])
 
 
 def _for_rows(settings: Settings, factor: float) -> Settings:
@@ -199,12 +223,12 @@ def _deviations(found: list[Floats]) -> tuple[Floats, Floats]:
         return std, np.fmin(error / (std + lower), np.sqrt(error)) + 2e-16 * std
 
 
-def _meets(found: list[Floats], settings: Settings) -> Any:
+def _meets(found: list[Floats], settings: Settings, noisy: Any) -> Any:
     mean, mean_error, _, cov_error = found
     std, std_error = _deviations(found)
     atol = 0 if settings.scales_atol else settings.atol
-    # A deviation that is zero within its error is judged against the mean.
-    unit = np.where(std > std_error, std, np.abs(mean) + std)
+    # A deviation that is zero within its error is judged against the mean, unless it is `noisy`.
+    unit = np.where((std > std_error) | noisy, std, np.abs(mean) + std)
     allowed = atol + settings.rtol * unit[..., :, None] * unit[..., None, :]
     is_met = mean_error <= atol + settings.rtol * (np.abs(mean) + std)
     return (is_met & (cov_error <= allowed).all(axis=-1)).all(axis=-1)

@@ -18,7 +18,7 @@ from .._language.tokens import shorten
 from .._model.conditions import to_condition
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
-from .._problem.exits import crossing_time, finite_moments, require_part_of_exit
+from .._problem.exits import closing_time, crossing_time, finite_moments, require_part_of_exit
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, ModelError
@@ -67,21 +67,33 @@ class FirstPassage:
         settings = options.settings()
         if problem.is_rate and settings.scales_atol:
             settings = settings.with_atol(0).with_floor(FLOOR * settings.rtol)
-        is_late = horizons == math.inf
-        if is_late.any() and problem.is_rate:
-            horizons = np.where(is_late, 0, horizons)
-        elif is_late.any() and problem.uses_time:
-            horizons = np.where(is_late, self._time_when_left(1e-3 * options.rtol), horizons)
+        horizons, rest = self._cut_short(horizons, problem, settings)
         found = solved(problem, horizons, self._batch, options, settings, "t")
         each = (..., *[None] * len(self._batch))
         value = np.where(
             (times < 0)[each], before, found.values[0].clip(0, None if problem.is_rate else 1)
         )
-        error = np.where((times < 0)[each], 0, found.errors[0])
-        if is_late.any() and problem.uses_time and not problem.is_rate:
-            error = error + is_late[each] * 1e-3 * options.rtol
+        error = np.where((times < 0)[each], 0, found.errors[0] + rest[each])
         axes = (found.axes[0]._replace(labels=times), *found.axes[1:])
         return found.checked(found.result(value, error, axes, name))
+
+    def _cut_short(
+        self, horizons: Floats, problem: Problem, settings: Settings
+    ) -> tuple[Floats, Floats]:
+        """Times that can be solved for, and the most chance that lies between them and these."""
+        closing, nothing = self._closing_time, np.zeros(horizons.shape)
+        if problem.is_rate:
+            return np.where(horizons >= closing, 0, horizons), nothing
+        if not problem.uses_time or horizons.max() < 0.8 * closing:
+            return horizons, nothing
+        rest = min(1e-3 * settings.rtol, settings.atol / 10) or 1e-3 * settings.rtol
+        end = self._time_when_left(rest)
+        is_late = horizons > end if closing < math.inf and settings.atol else horizons >= closing
+        return np.where(is_late, end, horizons), rest * is_late
+
+    @property
+    def _closing_time(self) -> float:
+        return self._problem.memo(closing_time)
 
     def cdf(self, t: Any, through: Any = None) -> Result:
         """The chance of having left by each time."""
@@ -91,7 +103,12 @@ class FirstPassage:
         """The chance of not having left by each time. It keeps its digits where it is small."""
         other = 1 - self._paying(through).at_exit
         problem = replace(self._problem, functions=(sp.S.One,), at_exit=other)
-        return self._at(problem, t, "sf", self._options, before=1.0)
+        result = self._at(problem, t, "sf", self._options, before=1.0)
+        if through is None and self._closing_time < math.inf:
+            is_open = (real_array(t, "t") < self._closing_time)[(..., *[None] * len(self._batch))]
+            value, error = (part * is_open for part in (result.value, result.error))
+            result.value, result.error = (x if np.ndim(x) else float(x) for x in (value, error))
+        return result
 
     def pdf(self, t: Any, through: Any = None) -> Result:
         """The density of the time. Its default atol is that of `density`."""
@@ -126,6 +143,10 @@ class FirstPassage:
         settings, finite = options.settings(), finite_moments(problem, order)
         is_heavy = ~finite.reshape(self._batch)
         order = 0 if is_heavy.all() else order
+        if through is None and order and is_heavy.any() and problem.starts.points is not None:
+            # A start with a finite moment stands in for those that have none.
+            points = problem.starts.points
+            problem = problem.at(np.where(finite[:, None], points, points[finite][0]))
         for factor in (5, 100, 3000):
             tighter = settings.tightened(factor)
             tighter = tighter.with_floor(0).with_atol(0) if settings.scales_atol else tighter
@@ -167,8 +188,11 @@ class FirstPassage:
         if not problem.uses_time:
             problem = replace(problem, functions=(sp.S.Zero,) * (order + 1), has_orders=True)
             return solved(problem, _INFINITY, self._batch, self._options, settings)
-        rest = 1e-3 * settings.rtol
-        end, clock = self._time_when_left(rest**1.5), TIME - sp.Rational(repr(problem.t0))
+        # With no last time, the paths that remain weigh on a moment by how long they may take.
+        closing = self._closing_time
+        rest = (1e-3 * settings.rtol) ** (1 if closing < math.inf else 1.5)
+        end, clock = self._time_when_left(rest), TIME - sp.Rational(repr(problem.t0))
+        latest = closing if closing < math.inf else 2 * end
         parts = [
             solved(
                 replace(problem, at_exit=problem.at_exit * clock**k),
@@ -182,7 +206,7 @@ class FirstPassage:
         found = next((part for part in parts if part.answer.failures), parts[0])
         found.values = np.concatenate([part.values for part in parts])
         found.errors = np.concatenate(
-            [part.errors + rest**1.5 * (2 * end) ** k for k, part in enumerate(parts)]
+            [part.errors + rest * latest**k for k, part in enumerate(parts)]
         )
         return found
 
@@ -195,15 +219,17 @@ class FirstPassage:
 
     def _time_when_left(self, rest: float) -> float:
         """For a model or a wall that changes with time, which has no equation at T = inf."""
-        end = crossing_time(self._problem)
+        closing = self._closing_time
+        end = min(crossing_time(self._problem), closing / 5)
         for _ in range(_MOST_EXTENSIONS):
             times = end * np.arange(1, 17) / 4
             left = self._survival(times, rest / 4).max(axis=1)
             if left[-1] <= rest:
                 return times[np.argmax(left <= rest)]
-            if left[-1] > 0.99 * left[3] and left[3] < 0.9:
+            if left[-1] > 0.99 * left[3] and left[3] < 0.9 and closing == math.inf:
                 break
-            end *= 4
+            # The equation is singular where walls meet, so that time is neared by steps.
+            end = min(4 * end, (times[-1] + 0.5 * (closing - times[-1])) / 4)
         raise ConvergenceError(
             "the model or the exit changes with time, and some paths have still not left at "
             f"t = {times[-1]:.3g}; ask cdf for a long finite time"
@@ -211,6 +237,9 @@ class FirstPassage:
 
     def _times_to_plot(self) -> Floats:
         """Until nearly all the paths that leave have done so."""
+        steps = np.arange(1, _PLOTTED_TIMES + 1) / _PLOTTED_TIMES
+        if self._closing_time < math.inf:
+            return self._time_when_left(1e-3) * steps
         end, options = crossing_time(self._problem), replace(self._options, rtol=0.01, atol=1e-4)
         for _ in range(_MOST_EXTENSIONS):
             times = end * np.geomspace(1e-2, 4, 40)
@@ -222,7 +251,7 @@ class FirstPassage:
                 break
             end *= 0.02 if has_stopped else 4
         last = times[np.argmax(left >= (0.995 if left[-1] > 0.995 else 0.9) * left[-1])]
-        return last * np.arange(1, _PLOTTED_TIMES + 1) / _PLOTTED_TIMES
+        return last * steps
 
     def _curves(self, times: Floats, through: Any, options: Options) -> tuple[Result, Result]:
         problem = self._paying(through)
@@ -239,6 +268,7 @@ class FirstPassage:
         if through is not None:
             parts = {shorten(str(through).strip()): through}
         elif 1 < len(walls) <= 4 and not self._batch:
+            parts = {"any exit": None}
             parts |= {_spelled(wall): wall for wall in walls if isinstance(wall, Comparison)}
         options = self._options.for_plot()
         curves = {label: self._curves(times, part, options) for label, part in parts.items()}

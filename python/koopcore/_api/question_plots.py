@@ -38,7 +38,9 @@ def moments(times: Floats, mean: Floats, std: Floats, names: Sequence[str]) -> A
             [line] = axes.plot(times[order], centre)
             band = (centre - width, centre + width)
             axes.fill_between(times[order], *band, color=line.get_color(), alpha=0.25, linewidth=0)
-        axes.set(xlabel="$T$", ylabel=f"{plain(names[k])}: mean ± std")
+        axes.set(xlabel="$T$", ylabel=f"{plain(names[k])}: mean ± std", xmargin=0)
+    if 1 < (count := mean.shape[1]) <= _MOST_IN_LEGEND:
+        panels[0].legend(panels[0].lines, [f"start {k}" for k in range(count)])
     return figure
 
 
@@ -73,7 +75,8 @@ def passage(times: Floats, curves: dict[str, tuple[Floats, Floats]]) -> Any:
     for label, pair in curves.items():
         for axes, values in zip(panels, pair, strict=True):
             lines = axes.plot(times, values)
-            lines[0].set_label(plain(label))
+            for k, line in enumerate(lines[:_MOST_IN_LEGEND]):
+                line.set_label(plain(label) + f", start {k}" * (len(lines) > 1))
     for axes, name in zip(panels, ("density", "chance of having left"), strict=True):
         axes.set(xlabel="$t$", ylabel=name, ylim=(0, None), xlim=(0, times[-1]))
     panels[0].legend()

@@ -108,9 +108,21 @@ class Result:
             if len(columns) == np.ndim(labels) == 1 and labels.dtype.kind == "f":
                 value, error = (np.moveaxis(part, place, 0) for part in (self.value, self.error))
                 name = "expectation" if self._name == "value" else self._name
-                return _plots.history(labels, value, error, next(iter(columns)), name)
+                figure = _plots.history(labels, value, error, next(iter(columns)), name)
+                if 1 < len(names := self._curve_names(place)) <= _MOST_ROWS:
+                    figure.axes[0].legend(figure.axes[0].lines, map(_plots.plain, names))
+                return figure
             place += np.ndim(labels)
         raise ModelError("there is nothing to plot; pass a list of times, or method='resolvent'")
+
+    def _curve_names(self, place: int) -> list[str]:
+        """What each line along the axis `place` stands for."""
+        parts = [
+            [f"{name} {label}".removeprefix("of ") for label in labels.take(0, place).flat]
+            for name, labels in self._label_columns(False)
+            if labels.strides[place] == 0
+        ]
+        return [", ".join(words) for words in zip(*parts, strict=True)]
 
     def to_pandas(self) -> Any:
         """A row for each value, with what it stands for, and the columns value and error."""
@@ -161,6 +173,6 @@ class Result:
     def _repr_html_(self) -> str:
         if np.ndim(self.value) == 0:
             return html_table(
-                [["value +- error"], [with_error(self.value, self.error)]], self._summary()
+                [[f"{self._name} +- error"], [with_error(self.value, self.error)]], self._summary()
             )
         return html_table(self._cells(), self._summary())

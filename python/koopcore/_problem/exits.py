@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from .._language.conditions import Condition, comparisons, indicator, margin, pieces
+from .._language.conditions import Comparison, Condition, comparisons, indicator, margin, pieces
 from .._language.equations import TIME
 from .._model.features import Feature
 from .._model.numeric import evaluate
 from .._model.roots import real_roots
+from .._model.scales import crossings
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
 from .problem import Problem
 
 _RAYS = 2048
 _REACHES = np.geomspace(1e-15, 1e15, 200)[:, None]
+_DISTANCES = np.geomspace(1e-20, 1e40, 6001)
 
 
 def _first_crossings(problem: Problem, times: Any) -> tuple[dict[Any, Floats], Floats]:
@@ -71,6 +76,32 @@ def crossing_time(problem: Problem) -> float:
     return float(times.min()) if len(times) else 1.0
 
 
+def closing_time(problem: Problem) -> float:
+    """When two walls on one variable meet, so that no path is left. Infinite if none do."""
+    assert problem.until is not None
+    sides: dict[tuple[sp.Symbol, bool], list[sp.Expr]] = {}
+    for piece in pieces(problem.until):
+        names = piece.excess.free_symbols - {TIME} if isinstance(piece, Comparison) else set()
+        if isinstance(piece, Comparison) and len(names) == 1:
+            slope = piece.excess.diff(name := names.pop())
+            if slope.is_number and slope != 0:
+                excess = piece.excess.xreplace({name: sp.S.Zero}) / abs(slope)
+                sides.setdefault((name, bool(slope > 0)), []).append(excess)
+    overlaps = [
+        low + high
+        for name, is_upper in sides
+        for high in sides[name, is_upper] * is_upper
+        for low in sides.get((name, False), [])
+    ]
+    times = problem.t0 + _DISTANCES
+    meetings = [crossings(partial(_along, overlap, TIME), times) for overlap in overlaps]
+    return float(np.concatenate([[math.inf], *meetings]).min() - problem.t0)
+
+
+def _along(expr: sp.Expr, symbol: sp.Symbol, places: Floats) -> Floats:
+    return evaluate(expr, {symbol: places}) + 0 * places
+
+
 def finite_moments(problem: Problem, order: int) -> Any:
     """[start]: False where a moment of the time to leave, among the paths that do, is infinite.
 
@@ -83,31 +114,54 @@ def finite_moments(problem: Problem, order: int) -> Any:
     )
     if until is None or model.size > 1 or not is_plain or Feature.NOISE not in problem.features:
         return finite
-    (symbol,), start, variance = (
-        model.variables,
-        problem.starts.centre[0],
-        model.generator.variance(0),
-    )
-    walls = model.domain.walls.get(0, (-np.inf, np.inf))
-    distances = np.geomspace(1e-20, 1e40, 6001)
-    for side, wall in zip((-1, 1), walls, strict=True):
-        roots = [root for root in real_roots(variance, symbol) if side * (root - start) > 0]
-        places = start + side * distances
-        if roots:
-            nearest = min(roots, key=lambda root: abs(root - start))
-            depth = 1e-80 if nearest == 0 else 1e-10
-            places = nearest + (start - nearest) * np.geomspace(1, depth, 6001)
-        if (evaluate(margin(until), {symbol: places}) >= 0).any() or np.isfinite(wall):
-            continue
-        drift, noise = (
-            evaluate(part, {symbol: places}) + 0 * places
-            for part in (model.generator.drift[0], variance)
-        )
-        if _diverges(side * places, side * drift, noise, order):
-            finite[:] = False
-    if problem.starts.points is not None:
-        finite |= problem.left_at_start()[0]
-    return finite
+    points = problem.starts.points
+    starts = np.array(problem.starts.centre) if points is None else points[:, 0]
+    for side in (-1, 1):
+        # Starts with a free way to the same end share its verdict.
+        verdicts: dict[float, bool] = {}
+        for k, start in enumerate(starts):
+            end, places = _way_out(problem, start, side)
+            if places is None:
+                continue
+            if end not in verdicts:
+                symbol, generator = model.variables[0], model.generator
+                drift = _along(generator.drift[0], symbol, places)
+                noise = _along(generator.variance(0), symbol, places)
+                verdicts[end] = _diverges(side * places, side * drift, noise, order)
+            finite[k if points is not None else ...] &= not verdicts[end]
+    return finite if points is None else finite | problem.left_at_start()[0]
+
+
+def _noiseless_places(problem: Problem) -> list[float]:
+    return list(real_roots(problem.model.generator.variance(0), problem.model.variables[0]))
+
+
+def _places_in_exit(problem: Problem) -> Floats:
+    """Some in each stretch of the line where the exit holds, however narrow it is."""
+    assert problem.until is not None
+    symbol, line = problem.model.variables[0], np.concatenate([-_DISTANCES[::-1], _DISTANCES])
+    edges: list[float] = []
+    for part in comparisons(problem.until):
+        edges += [
+            *real_roots(part.excess, symbol),
+            *crossings(partial(_along, part.excess, symbol), line),
+        ]
+    ends = np.unique(edges)
+    places = np.concatenate([line, ends, (ends[1:] + ends[:-1]) / 2])
+    return places[_along(margin(problem.until), symbol, places) >= 0]
+
+
+def _way_out(problem: Problem, start: float, side: int) -> tuple[float, Floats | None]:
+    """The end of the line on one side of a start, and places towards it if no wall is between."""
+    roots = [root for root in problem.memo(_noiseless_places) if side * (root - start) > 0]
+    end = min(roots, key=lambda root: abs(root - start), default=side * math.inf)
+    exits = side * problem.memo(_places_in_exit)
+    wall = problem.model.domain.walls.get(0, (-math.inf, math.inf))[side > 0]
+    if math.isfinite(wall) or ((side * start <= exits) & (exits < side * end)).any():
+        return end, None
+    if not roots:
+        return end, start + side * _DISTANCES
+    return end, end + (start - end) * np.geomspace(1, 1e-80 if end == 0 else 1e-10, len(_DISTANCES))
 
 
 def _diverges(places: Floats, drift: Floats, variance: Floats, order: int) -> bool:
