@@ -151,16 +151,14 @@ def passage(slack: float) -> None:
             T_dur=2.02,
         )
         density = getattr(model, solver)().pdf("correct")
-        # Crank-Nicolson reports the flux over a step, which belongs to the middle of that step.
-        shift = dt / 2 * (solver == "solve_numerical_cn")
-        return CubicSpline(model.t_domain() - shift, density)(times)
+        return CubicSpline(model.t_domain(), density)(times)
 
     def ladder(solver: str, ratio: float) -> Ladder:
         for cells in (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800):
             dt = 0.01 / math.ceil(0.01 * cells / ratio)
             yield f"{solver}, dx = 1/{cells}, dt = {dt:.2g}", partial(theirs, solver, 1 / cells, dt)
 
-    ladders = [ladder("solve_numerical_cn", ratio) for ratio in (0.2, 0.1, 0.05)]
+    ladders = [ladder("solve_numerical_cn", ratio) for ratio in (0.5, 1, 0.25)]
     ladders += [ladder("solve_numerical_c", ratio) for ratio in (0.02, 0.002)]
     race("passage density", ours, "PyDDM", ladders, accumulator_density(times), 1e-4 * slack)
 

@@ -121,8 +121,38 @@ def check_call(text):
     assert abs(value - heston_call()) <= error < 0.01
 
 
+def check_questions(found, printed):
+    def mean_time(potential, noise, low, start, high):
+        """To `high`, with a wall or a steep slope at `low`."""
+
+        def behind(y):
+            return quad(lambda z: math.exp((potential(y) - potential(z)) / noise), low, y)[0]
+
+        return quad(behind, start, high)[0] / noise
+
+    def scale(high):
+        return quad(lambda z: math.exp((z - 0.4) ** 2), -1, high)[0]
+
+    escape = mean_time(lambda z: z**4 / 4 - z**2 / 2, 0.05, -3, -1, 1)
+    truths = {
+        0: math.erf(0.5**0.5),
+        1: 80 / 7,
+        3: 6.792436575025226,
+        4: scale(0) / scale(1),
+        6: escape,
+    }
+    for line, truth in truths.items():
+        value, error = numbers(printed[line])[:2]
+        assert abs(value - truth) <= error
+
+
 #: For each page, a check of the names that its examples define and of what each print wrote.
-OF_PAGES = {"README.md": check_readme, "guide.md": check_guide, "data.md": check_data}
+OF_PAGES = {
+    "README.md": check_readme,
+    "guide.md": check_guide,
+    "data.md": check_data,
+    "questions.md": check_questions,
+}
 #: By part of the command, for those whose output the page does not show.
 OF_COMMANDS = {
     "--set eps=0.5 --json": check_element,
