@@ -39,6 +39,20 @@ def test_a_random_start():
     assert_holds(passage(BROWNIAN, "abs(x) >= 1", {"x": stats.uniform(0, 1)}).mean(), 2 / 3)
 
 
+def test_a_random_start_that_may_have_left():
+    truth = stats.norm.sf(1) + quad(lambda x: stats.norm.pdf(x) * wall_cdf(1, 1 - x), -9, 1)[0]
+    tau = passage(BROWNIAN, "x >= 1", {"x": stats.norm()}, rtol=1e-3)
+    assert_holds(tau.cdf([0, 1]), [stats.norm.sf(1), truth], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("until", "law"), [("x >= 1", stats.norm(2)), ("abs(x) <= 1", stats.uniform(-2, 9))]
+)
+def test_a_random_start_mostly_past_the_exit_or_on_both_sides(until, law):
+    with pytest.raises(kc.ModelError, match="median"):
+        passage(BROWNIAN, until, {"x": law}).cdf(1)
+
+
 def test_arrays_of_times_in_any_order():
     tau, t = passage("dx = 0.5 dt + dW", "x >= 1", [0]), np.array([[2, 0.5], [0.5, 7]])
     assert_holds(tau.cdf(t), wall_cdf(t, 1, 0.5))

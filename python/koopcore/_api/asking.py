@@ -12,6 +12,7 @@ import numpy as np
 from .._model.model import Model
 from .._numerics.arrays import Floats
 from .._problem import arguments, starts
+from .._problem.exits import require_one_side
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._solvers.base import Answer, Solver
@@ -94,6 +95,8 @@ def solved(
     settings: Settings | None = None,
     time_name: str = "T",
 ) -> Solved:
+    if (solver := chosen_solver(options.method)) is None or solver._adaptive:
+        require_one_side(problem)
     times, places = np.unique(horizons, return_inverse=True)
     with settings or options.settings() as limits:
         answer, notes = find_answer(

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._language.conditions import Comparison, Condition, comparisons, indicator, margin, pieces
+from .._language.conditions import (
+    Comparison,
+    Condition,
+    comparisons,
+    indicator,
+    joined,
+    margin,
+    pieces,
+    symbols_of,
+)
 from .._language.equations import TIME
 from .._model.features import Feature
 from .._model.numeric import evaluate
@@ -62,6 +71,25 @@ def require_part_of_exit(problem: Problem, through: Condition) -> None:
     is_hit = np.isfinite(steps[0])
     if is_hit.any() and not (is_hit & (evaluate(indicator(through), values) > 0)).any():
         raise ModelError("through is no part of the exit: it does not hold where until first does")
+
+
+def require_one_side(problem: Problem) -> None:
+    """A grid lies between the walls nearest to a random start's median, and takes what is past
+    them to have left. That is wrong if the median has left, or if some mass is free beyond."""
+    if problem.until is None or problem.starts.points is not None:
+        return
+    for symbol, law in zip(problem.model.variables, problem.starts.laws, strict=False):
+        walls = [piece for piece in pieces(problem.until) if symbols_of(piece) - {TIME} == {symbol}]
+        if not (walls and law.is_random):
+            continue
+        excess = margin(joined(False, walls)).xreplace({TIME: sp.Float(problem.t0)})
+        along, nodes = partial(_along, excess, symbol), law.fine_rule(False)[0]
+        edges = crossings(along, nodes) - law.centre
+        if along(np.array(law.centre)) >= 0 or max((edges < 0).sum(), (edges > 0).sum()) > 1:
+            raise ModelError(
+                f"x0: the distribution of {symbol} needs its median before the exit, and no mass "
+                "on the far side of it; ask for each side with a truncated distribution"
+            )
 
 
 def crossing_time(problem: Problem) -> float:
