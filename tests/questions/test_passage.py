@@ -42,14 +42,21 @@ def test_a_random_start():
 def test_a_random_start_that_may_have_left():
     truth = stats.norm.sf(1) + quad(lambda x: stats.norm.pdf(x) * wall_cdf(1, 1 - x), -9, 1)[0]
     tau = passage(BROWNIAN, "x >= 1", {"x": stats.norm()}, rtol=1e-3)
-    assert_holds(tau.cdf([0, 1]), [stats.norm.sf(1), truth], rtol=1e-3)
+    assert_holds(tau.cdf(1), truth, rtol=1e-3)
+    with pytest.raises(kc.ModelError, match="times above 0"):
+        tau.cdf(0)
 
 
 @pytest.mark.parametrize(
-    ("until", "law"), [("x >= 1", stats.norm(2)), ("abs(x) <= 1", stats.uniform(-2, 9))]
+    ("until", "law"),
+    [
+        ("x >= 1", stats.norm(2)),
+        ("x >= 2", stats.randint(0, 4)),
+        ("abs(x) <= 1", stats.uniform(-2, 9)),
+    ],
 )
 def test_a_random_start_mostly_past_the_exit_or_on_both_sides(until, law):
-    with pytest.raises(kc.ModelError, match="median"):
+    with pytest.raises(kc.ModelError, match="past the exit"):
         passage(BROWNIAN, until, {"x": law}).cdf(1)
 
 

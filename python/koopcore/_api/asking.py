@@ -96,7 +96,7 @@ def solved(
     time_name: str = "T",
 ) -> Solved:
     if (solver := chosen_solver(options.method)) is None or solver._adaptive:
-        require_one_side(problem)
+        require_one_side(problem, horizons.min())
     times, places = np.unique(horizons, return_inverse=True)
     with settings or options.settings() as limits:
         answer, notes = find_answer(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .._model.polynomial import Monomial
 from .._numerics.arrays import Floats
 from .._problem import arguments
 from .._problem.problem import Problem
@@ -105,7 +106,7 @@ def moments(
         )
     options = Options(method, rtol, atol, threads, time_limit, memory_limit, executor)
     pairs = [(i, j) for i in range(model.size) for j in range(i, model.size)]
-    monomials = [((i, 1),) for i in range(model.size)]
+    monomials: list[Monomial] = [((i, 1),) for i in range(model.size)]
     monomials += [((i, 2),) if i == j else ((i, 1), (j, 1)) for i, j in pairs]
     problem, batch = started(model, x0, t0, horizons.min() == np.inf, monomials=tuple(monomials))
     settings = options.settings()
@@ -118,7 +119,7 @@ def moments(
     # About a start that is far from the mean, the variance is a small difference.
     for place in np.argwhere(~is_met[..., None])[:, :-1]:
         own, time = [part[tuple(place)] for part in found], horizons[tuple(place[: horizons.ndim])]
-        single = problem.at(problem.starts.points[place[-1:]]) if batch else problem
+        single = problem.at(np.asarray(problem.starts.points)[place[-1:]]) if batch else problem
         for attempt in range(_MOST_PASSES):
             centre = own[0].copy()
             single = single.at(centre[None]) if problem.any_start else single
@@ -140,9 +141,11 @@ def moments(
         *(f"{'missed' if first.answer.failures else 'met'} rtol {rtol:g}" for _ in first.notes[1:]),
     )
     result = Moments(
-        first.result(*found[:2], (*first.axes, names), "mean"),
+        first.result(found[0], found[1], (*first.axes, names), "mean"),
         first.result(*_deviations(found), (*first.axes, names), "std"),
-        first.result(*found[2:], (*first.axes, names, names._replace(name="with")), "covariance"),
+        first.result(
+            found[2], found[3], (*first.axes, names, names._replace(name="with")), "covariance"
+        ),
         tuple(model.index),
     )
     first.checked(result)

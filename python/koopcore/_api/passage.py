@@ -298,7 +298,7 @@ class FirstPassage:
 
 
 def _spelled(wall: Comparison) -> str:
-    constant, rest = wall.excess.as_coeff_Add()
+    constant, rest = wall.excess.as_independent(*wall.excess.free_symbols - {TIME}, as_Add=True)
     sign, side = ("≤", -1) if rest.could_extract_minus_sign() else ("≥", 1)
     return f"{format_expression(side * rest)} {sign} {format_expression(-side * constant)}"
 

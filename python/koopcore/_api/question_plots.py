@@ -63,7 +63,7 @@ def density(
     shown = np.unique(np.linspace(0, len(titles) - 1, _MOST_PANELS).round().astype(int))
     figure, panels = _panels(len(shown), (4.4, 3.5))
     for k, axes in zip(shown, panels, strict=True):
-        mesh = axes.pcolormesh(*lines, values[k].T, cmap="magma_r", vmin=0, shading="gouraud")
+        mesh = axes.pcolormesh(*lines, values[k].T, cmap="Blues", vmin=0, shading="gouraud")
         figure.colorbar(mesh, ax=axes, label=label)
         axes.set(xlabel=plain(names[0]), ylabel=plain(names[1]), title=titles[k])
     return figure

@@ -80,7 +80,9 @@ def _places(law: Any, texts: list[str]) -> Any:
 def passage(options: Namespace) -> str:
     tau, through = _ask(kc.first_passage, options, options.until), options.through
     times = None if options.T is None else np.atleast_1d(values.times(options.T))
-    _draw(options, lambda: tau.plot(times if np.size(times) > 1 else None, through))
+    _draw(
+        options, lambda: tau.plot(times if times is not None and len(times) > 1 else None, through)
+    )
     if times is not None or options.output:
         curves = tau._tabulated(times, through)
         output.write_csv(options.output, curves)

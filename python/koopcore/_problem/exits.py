@@ -28,6 +28,7 @@ from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
 from .problem import Problem
 
+_MOST_PAST = 0.34
 _RAYS = 2048
 _REACHES = np.geomspace(1e-15, 1e15, 200)[:, None]
 _DISTANCES = np.geomspace(1e-20, 1e40, 6001)
@@ -73,9 +74,10 @@ def require_part_of_exit(problem: Problem, through: Condition) -> None:
         raise ModelError("through is no part of the exit: it does not hold where until first does")
 
 
-def require_one_side(problem: Problem) -> None:
-    """A grid lies between the walls nearest to a random start's median, and takes what is past
-    them to have left. That is wrong if the median has left, or if some mass is free beyond."""
+def require_one_side(problem: Problem, earliest: float) -> None:
+    """A grid lies between the walls nearest to the median of a sample of starts, and takes what is
+    past them to have left. That is wrong if the median has left, or if some mass is free beyond.
+    At time 0 it cannot resolve the step at the wall."""
     if problem.until is None or problem.starts.points is not None:
         return
     for symbol, law in zip(problem.model.variables, problem.starts.laws, strict=False):
@@ -83,13 +85,15 @@ def require_one_side(problem: Problem) -> None:
         if not (walls and law.is_random):
             continue
         excess = margin(joined(False, walls)).xreplace({TIME: sp.Float(problem.t0)})
-        along, nodes = partial(_along, excess, symbol), law.fine_rule(False)[0]
-        edges = crossings(along, nodes) - law.centre
-        if along(np.array(law.centre)) >= 0 or max((edges < 0).sum(), (edges > 0).sum()) > 1:
+        along, (nodes, weights) = partial(_along, excess, symbol), law.fine_rule(False)
+        edges, past = crossings(along, nodes) - law.centre, weights[0] @ (along(nodes) >= 0)
+        if past > _MOST_PAST or max((edges < 0).sum(), (edges > 0).sum()) > 1:
             raise ModelError(
-                f"x0: the distribution of {symbol} needs its median before the exit, and no mass "
-                "on the far side of it; ask for each side with a truncated distribution"
+                f"x0: the distribution of {symbol} may have a third of its mass past the exit at "
+                "most, and none on the far side of it; ask for each side with a truncated one"
             )
+        if earliest == 0 and past > 1e-12:
+            raise ModelError(f"x0: some of {symbol} starts past the exit; ask for times above 0")
 
 
 def crossing_time(problem: Problem) -> float:
