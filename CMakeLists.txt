@@ -7,6 +7,6 @@ add_subdirectory(cpp)
 
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
-pybind11_add_module(_core NO_EXTRAS cpp/python/module.cpp)
+pybind11_add_module(_core NO_EXTRAS cpp/python/module.cpp cpp/python/master.cpp)
 target_link_libraries(_core PRIVATE koopcore::koopcore)
 install(TARGETS _core DESTINATION koopcore COMPONENT python)

@@ -6,41 +6,15 @@
 #include <array>
 #include <tuple>
 
+#include "binding.hpp"
 #include "koopcore/koopcore.hpp"
 
 namespace py = pybind11;
 using namespace koopcore;
+using namespace koopcore::binding;
 using py::literals::operator""_a;
 
 namespace {
-
-using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
-// Threads, bytes, seconds, and a function to call now and then (or None).
-using Limits = std::tuple<int, std::size_t, double, py::object>;
-
-// Runs job(controls) without the GIL. That is safe because the job reads only C++ objects that
-// Python cannot change, and the poll takes the GIL back.
-template <class Job>
-auto released(const Limits& limits, Job job) {
-  Controls controls;
-  controls.threads = std::get<0>(limits);
-  controls.memory_bytes = std::get<1>(limits);
-  controls.seconds = std::get<2>(limits);
-  controls.poll = [&tick = std::get<3>(limits)] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!tick.is_none()) tick();
-  };
-  const py::gil_scoped_release no_gil;
-  return job(controls);
-}
-
-template <class T>
-py::array_t<T> to_array(const std::vector<T>& values, const std::vector<std::size_t>& shape) {
-  py::array_t<T> array(shape);
-  std::copy(values.begin(), values.end(), array.mutable_data());
-  return array;
-}
 
 Table make_table(std::uint32_t variables,
                  const std::vector<std::tuple<double, Monomial, Monomial>>& rows) {
@@ -242,6 +216,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("average", &average);
   module.def("series", &series);
   module.def("resolvent", &resolvent);
+  bind_master(module);
   module.def("closure", &closure);
   module.def("default_threads", &default_threads);
 }

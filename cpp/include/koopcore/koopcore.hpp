@@ -4,6 +4,7 @@
 #include "koopcore/closure.hpp"
 #include "koopcore/controls.hpp"
 #include "koopcore/grid.hpp"
+#include "koopcore/master.hpp"
 #include "koopcore/paths.hpp"
 #include "koopcore/query.hpp"
 #include "koopcore/resolvent.hpp"

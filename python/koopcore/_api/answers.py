@@ -83,6 +83,8 @@ def unless_failed(result: Outcome, answer: Answer, settings: Settings) -> Outcom
     if not answer.failures:
         return result
     for failure in answer.failures:
+        if failure.code is Code.TOO_MANY_STATES:
+            raise LimitError(describe_all(answer.failures))
         if failure.code is Code.CANNOT_EXPAND:
             raise type(failure.data["error"])(describe_all(answer.failures))
     with np.errstate(all="ignore"):

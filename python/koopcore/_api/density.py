@@ -12,6 +12,7 @@ import numpy as np
 
 from .._language.names import suggest
 from .._language.tokens import normal_name, shorten
+from .._model.chains import is_chain
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
 from .._problem.problem import Problem
@@ -23,6 +24,7 @@ from .sde import SDE, model_of
 
 # The default atol, as a share of rtol times the height of the density.
 FLOOR = 0.01
+_PLOTTED_COUNTS = {1: 2000, 2: 300}
 _PLOTTED_POINTS = {1: 200, 2: 64}
 
 
@@ -54,7 +56,31 @@ class Density:
         In one variable `points` is a number or an array of them. In several, its last axis is the
         variable; or it is a dict by name.
         """
+        if self._is_discrete:
+            raise ModelError("counts have no density; use pmf(counts)")
         return self._at(self._places(points), self._options)
+
+    def pmf(self, counts: Any) -> Result:
+        """The chance of these counts, which are given and shaped as the points of `pdf` are."""
+        if not self._is_discrete:
+            raise ModelError("pmf is for models that move only by whole steps; use pdf(points)")
+        return self._at(self._places(counts), self._options, "probability")
+
+    @property
+    def _is_discrete(self) -> bool:
+        return self._problem.model.memo(is_chain)
+
+    def _count_lines(self, options: Options) -> list[Floats]:
+        """All the counts within some deviations of the mean, or a regular sample of them."""
+        variables = self._problem.functions
+        problem = replace(self._problem, functions=(*variables, *(v**2 for v in variables)))
+        found = solved(problem, self._horizons, self._batch, replace(options, rtol=1e-6))
+        mean, square = found.checked(found.values).reshape(2, len(variables), -1)
+        reach = 8 * np.sqrt((square - mean**2).clip(0)) + 2
+        lows, highs = np.floor((mean - reach).min(axis=1)), np.ceil((mean + reach).max(axis=1))
+        lows = lows.clip(0) if self._problem.model.domain.counts else lows
+        most = _PLOTTED_COUNTS[len(variables)]
+        return [np.arange(a, b + 1, 1 + (b - a) // most) for a, b in zip(lows, highs, strict=True)]
 
     def _places(self, points: Any) -> Floats:
         """[...][variable]"""
@@ -95,12 +121,17 @@ class Density:
         if len(self.variables) > 2:
             raise ModelError("pick one or two variables, as in density(..., variables=['x'])")
         count, options = _PLOTTED_POINTS[len(self.variables)], self._options.for_plot()
+        if self._is_discrete:
+            lines = self._count_lines(options)
+            places = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+            return lines, self._at(places, options, "probability")
         lines = covering_lines(self._problem, self._horizons, count, options)
         return lines, self._at(np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1), options)
 
     def to_pandas(self, points: Any = None) -> Any:
         """A row for each time, start and point. By default, as `plot` draws them."""
-        return (self._grid()[1] if points is None else self.pdf(points)).to_pandas()
+        law = self.pmf if self._is_discrete else self.pdf
+        return (self._grid()[1] if points is None else law(points)).to_pandas()
 
     def plot(self) -> Any:
         """A curve in one variable and a heat map in two, for each time. Returns a figure."""
@@ -112,6 +143,8 @@ class Density:
             f"T = {time:g} {start}".strip() for time in self._horizons.flat for start in starts
         ]
         values = result.value.reshape(len(titles), *map(len, lines))
+        if self._is_discrete:
+            return question_plots.counts(lines, values, self.variables, titles)
         return question_plots.density(lines, values, self.variables, titles)
 
     def __repr__(self) -> str:
@@ -122,7 +155,8 @@ class Density:
             else f"{len(times)} times from {times[0]:g} to {times[-1]:g}"
         )
         names = shorten(", ".join(self.variables))
-        return f"<Density of {names} at {when}: use pdf(points), plot() or to_pandas()>"
+        call = "pmf(counts)" if self._is_discrete else "pdf(points)"
+        return f"<Density of {names} at {when}: use {call}, plot() or to_pandas()>"
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

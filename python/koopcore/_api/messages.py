@@ -84,6 +84,24 @@ _TEMPLATES = {
     Code.RESOLVENT_OUT_OF_REACH: "the target is too many jumps away for this m_max; raise it, "
     "or use {auto}",
     Code.RESOLVENT_DIVERGES: "the resolvent sequence diverges. Use a shorter T, or {auto}",
+    Code.JUMP_MOMENT_INFINITE: "the value needs a moment of the jumps that is infinite: {mark}",
+    Code.RATE_MAY_BE_NEGATIVE: "the rate of {jump} may turn negative; write max(..., 0)",
+    Code.NOT_A_CHAIN: "the master equation takes only whole steps from whole starts, with no drift "
+    "and no noise; try {auto}",
+    Code.FEW_STATES: "the chain has only {states} state(s)",
+    Code.TOO_MANY_STATES: "the master equation needs more than {states:,} states, too many for "
+    "this {time_limit} and {memory_limit}. Raise those or {rtol}, leave out species that nothing "
+    "depends on, or use {montecarlo}",
+    Code.NETWORK_EXPLODES: "the network explodes: {names} can reach infinity in a finite time",
+    Code.COUNTS_NEVER_SETTLE: "probability keeps moving to larger counts: there may be no steady "
+    "state, or the value may be infinite; try a finite T",
+    Code.TRUNCATION_STALLED: "no truncation of the counts meets this tolerance: the tail may be "
+    "too heavy for the observable, or the value too small; raise {rtol} or {atol}",
+    Code.UNDEFINED_AT_COUNTS: "the observable or a cost is undefined at {place}, which paths reach",
+    Code.NEGATIVE_DISCOUNT: "the master equation takes no discount below zero, as it is at {place}",
+    Code.SWITCH_MOVES: "the master equation takes no exit or switch that depends on both time and "
+    "counts; try {montecarlo}",
+    Code.TIME_STEPS_STALLED: "the rates change too quickly for this tolerance; raise {rtol}",
     Code.BLOW_UP: "the solution blows up or turns singular near T = {time:.4g}",
     Code.SENSITIVE_PATH: "the path is too sensitive to follow this far; raise {rtol} or shorten T",
     Code.PATHS_DIVERGED: "{count:,} of {paths:,} paths diverged; use a smaller dt, unless the "

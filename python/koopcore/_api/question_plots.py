@@ -69,6 +69,28 @@ def density(
     return figure
 
 
+def counts(
+    lines: Sequence[Floats], values: Floats, names: Sequence[str], titles: Sequence[str]
+) -> Any:
+    """Bars in one variable and cells in two, cut to where there is probability to see."""
+    shown = np.unique(np.linspace(0, len(titles) - 1, _MOST_PANELS).round().astype(int))
+    figure, panels = _panels(len(shown), (4.4, 3.5))
+    for k, axes in zip(shown, panels, strict=True):
+        seen = np.nonzero(values[k] >= 1e-4 * values[k].max())
+        window = tuple(slice(max(own.min() - 1, 0), own.max() + 2) for own in seen)
+        cut = [line[part] for line, part in zip(lines, window, strict=True)]
+        if len(lines) == 1:
+            step = lines[0][1] - lines[0][0]
+            axes.bar(cut[0], values[k][window], step * (0.85 if len(cut[0]) < 60 else 1))
+            axes.set(ylabel="probability")
+        else:
+            mesh = axes.pcolormesh(*cut, values[k][window].T, cmap="magma_r", vmin=0)
+            figure.colorbar(mesh, ax=axes, label="probability")
+            axes.set(ylabel=plain(names[1]))
+        axes.set(xlabel=plain(names[0]), title=titles[k])
+    return figure
+
+
 def passage(times: Floats, curves: dict[str, tuple[Floats, Floats]]) -> Any:
     """For each label, the density and the distribution function."""
     figure, panels = new_figure(1, 2)

@@ -150,6 +150,11 @@ class SDE:
 
     @cached_property
     def _exact_lifting(self) -> Lifting:
+        if self._model.symbolic.jumps or self._model.symbolic.resets:
+            raise ModelError(
+                "a jump has terms of every order, so its model has no finite table and no "
+                "polynomial form; matrix() shows how it acts on monomials"
+            )
         return Lifting(self._model.symbolic, exact=True)
 
     @cached_property

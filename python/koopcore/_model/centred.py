@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -14,6 +15,7 @@ from .. import _core
 from .._language.printing import format_expression
 from .._language.tokens import shorten
 from .._runtime.errors import LimitError, ModelError
+from .jump_terms import Orders, jump_terms
 from .lift import Lifting
 from .polynomial import Monomial, Polynomial, collect, divides, inverse, multiply, shift, times
 from .primitives import DIGITS, to_fraction
@@ -49,6 +51,8 @@ class Centred:
     def __init__(self, lifting: Lifting, point: Sequence[float] | None, t0: float) -> None:
         self.lifting = lifting
         self.t0 = t0
+        self._orders: Orders | None = None
+        self._with_jumps: dict[Orders, Centred] = {}
         self.origin: list[Any] = [0] * lifting.own if point is None else [*map(_decimal, point)]
         self._values: dict[sp.Symbol, sp.Expr] = {}
         if lifting.atoms:
@@ -61,8 +65,22 @@ class Centred:
 
     @cached_property
     def table(self) -> _core.Table:
-        terms = generator_terms(self.lifting, self.origin)
+        terms = list(generator_terms(self.lifting, self.origin))
+        if self.lifting.jumps != []:
+            assert self.lifting.jumps is not None
+            assert self._orders is not None
+            for jump in self.lifting.jumps:
+                terms += jump_terms(jump, self.origin, self._orders)
         return _core.Table(self.lifting.size, [(to_float(c), m, k) for c, m, k in terms])
+
+    def up_to(self, orders: Orders) -> Centred:
+        """With a table that holds the jumps up to these derivatives."""
+        if orders not in self._with_jumps:
+            other = copy.copy(self)
+            vars(other).pop("table", None)
+            other._orders = orders
+            self._with_jumps[orders] = other
+        return self._with_jumps[orders]
 
     def shifted(self, polynomial: Polynomial) -> Polynomial:
         return {m: to_float(c) for m, c in shift(polynomial, self.origin).items()}

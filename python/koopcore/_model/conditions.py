@@ -19,6 +19,7 @@ from .._language.conditions import (
 )
 from .._language.tokens import shorten
 from .._runtime.errors import ModelError
+from .chains import is_chain
 from .model import Model
 from .numeric import evaluate
 from .values import blaming, to_expression
@@ -31,6 +32,7 @@ def to_condition(model: Model, value: Any, what: str) -> Condition:
         else:
             condition = _from_sympy(value, model.names)
         counts = {model.variables[i] for i in model.domain.counts}
+        counts.update(model.variables if model.memo(is_chain) else ())
         for part in comparisons(condition):
             if part.is_equality and not part.excess.free_symbols <= counts:
                 raise ModelError(

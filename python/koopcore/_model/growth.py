@@ -7,7 +7,7 @@ many points, not a proof.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ import sympy as sp
 from .._language.equations import TIME
 from .._numerics.arrays import Floats
 from .._runtime.failures import Code, Failure
+from .chains import is_linear, mark_values
 from .lift import Lifting
 from .model import Model
 from .numeric import evaluate, to_function
@@ -23,6 +24,7 @@ from .polynomial import degree
 from .primitives import NotSmooth
 from .roots import real_roots, singular_points
 
+_MARK_NODES = 16
 _RADII = (1e5, 1e8)
 _SUPERLINEAR = 0.1
 _POWERS = (0, 0, 1, 1, 1.5, 2, 3)
@@ -45,8 +47,9 @@ def ranges(model: Model, lowest: Sequence[float], highest: Sequence[float]) -> t
     for i, symbol in enumerate(model.variables):
         drift, variance = generator.drift[i], generator.variance(i)
         low, high = model.domain.walls.get(i, (-np.inf, np.inf))
-        low = max(low, _fence(drift, variance, symbol, lowest[i], -np.inf))
-        high = min(high, _fence(drift, variance, symbol, highest[i], np.inf))
+        if not any(i in jump.sizes for jump in generator.jumps):
+            low = max(low, _fence(drift, variance, symbol, lowest[i], -np.inf))
+            high = min(high, _fence(drift, variance, symbol, highest[i], np.inf))
         places = np.array([-sizes, sizes])
         signs = np.sign(evaluate(drift, point | {symbol: places}) + 0 * places)
         turns = sizes[1:][(signs[:, 1:] * signs[:, :-1] < 0).any(axis=0)]
@@ -69,9 +72,9 @@ def runaway(
 
 
 def inputs(model: Model) -> list[set[int]]:
-    """For each variable, those that its drift and its variance mention."""
+    """For each variable, those that its drift, its variance and its jumps mention."""
     generator = model.generator
-    return [
+    found = [
         {
             model.index[symbol.name]
             for symbol in drift.free_symbols | generator.covariance.get((i, i), drift).free_symbols
@@ -79,6 +82,11 @@ def inputs(model: Model) -> list[set[int]]:
         }
         for i, drift in enumerate(generator.drift)
     ]
+    for jump in generator.jumps:
+        for i, size in jump.sizes.items():
+            names = (symbol.name for symbol in size.free_symbols | jump.rate.free_symbols)
+            found[i].update(model.index[name] for name in names if name in model.index)
+    return found
 
 
 def grows_linearly(model: Model) -> bool:
@@ -88,6 +96,7 @@ def grows_linearly(model: Model) -> bool:
         return False
     return (
         not lifting.atoms
+        and is_linear(model, range(model.size))
         and all(degree(monomial) <= 1 for drift in lifting.drift for monomial in drift)
         and all(
             degree(monomial) <= 2 for entry in lifting.covariance.values() for monomial in entry
@@ -105,6 +114,7 @@ class _Probe:
         variances = [generator.variance(i) for i in range(model.size)]
         self._drift = [to_function(drift) for drift in generator.drift]
         self._variance = [to_function(variance) for variance in variances]
+        self._jumps = [(jump, mark_values(jump, _MARK_NODES)) for jump in generator.jumps]
         self._inputs = model.memo(inputs)
         random = np.random.default_rng(0)
         count = 600 if model.size <= 200 else 120
@@ -152,11 +162,31 @@ class _Probe:
                 symbol = self._model.variables[i]
                 values[symbol], kept = np.float64(1e-30), values[symbol]
                 drift, variance = self._drift[i](values), self._variance[i](values)
+                landings = [np.any(size < -1e-20) for _, size in self._jumps_of(i, values)]
                 values[symbol] = kept
-                if np.any((drift < -1e-20) | ((variance > 1e-20) & (drift < 1e20))):
+                if any(landings) or np.any(
+                    (drift < -1e-20) | ((variance > 1e-20) & (drift < 1e20))
+                ):
                     positive.discard(i)
         self._units = signed.copy()
         self._units[list(positive)] = np.abs(signed[list(positive)])
+
+    def _jumps_of(self, i: int, values: dict[sp.Symbol, Any]) -> Iterator[tuple[Any, Any]]:
+        """The rate, and the size as [quantile of the marks][point], where it can fire."""
+        for jump, marks in self._jumps:
+            if i in jump.sizes:
+                rate = evaluate(jump.rate, values)
+                size = evaluate(jump.sizes[i], values | {s: q[:, None] for s, q in marks.items()})
+                yield rate, np.atleast_2d(np.where(rate > 1e-20, size, 0))
+
+    def _growth_by_jumps(self, i: int, values: dict[sp.Symbol, Any]) -> Any:
+        """Of |x|^moment, per unit of the moment."""
+        total = 0.0
+        for rate, size in self._jumps_of(i, values):
+            share = size / values[self._model.variables[i]]
+            factor = np.where(share > -1, np.log1p(share), np.log(-1 - share))
+            total = total + rate * np.expm1(self._moment * factor).mean(axis=0) / self._moment
+        return total
 
     def _is_bounded(self, i: int) -> bool:
         """Whether its variance, like x (1 - x), is negative far out on both sides."""
@@ -195,8 +225,8 @@ class _Probe:
                 for arguments, x in zip(values, points, strict=True)
             ]
             rate = [
-                a / x[i] + (self._moment - 1) / 2 * b
-                for a, b, x in zip(drift(i), noise, points, strict=True)
+                a / x[i] + (self._moment - 1) / 2 * b + self._growth_by_jumps(i, at)
+                for a, b, x, at in zip(drift(i), noise, points, values, strict=True)
             ]
             order = _order(rate)
             fast = (self._powers[i] > 0) & (rate[0] > 0) & (rate[1] > 0) & (order > _SUPERLINEAR)

@@ -65,7 +65,8 @@ class Model:
 
     @cached_property
     def uses_time(self) -> bool:
-        return any(part.has(TIME) for part in self.generator.coefficients)
+        generator = self.generator
+        return bool(generator.resets) or any(part.has(TIME) for part in generator.coefficients)
 
     @cached_property
     def features(self) -> frozenset[Feature]:

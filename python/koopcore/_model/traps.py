@@ -17,10 +17,13 @@ def traps(model: Model) -> list[list[float]]:
     """For each variable, where both its drift and its variance vanish, whatever the others are."""
     generator = np.random.default_rng(0)
     others = {variable: generator.uniform(0.1, 0.9, 8) for variable in (*model.variables, TIME)}
+    for mark in (mark for jump in model.generator.jumps for mark in jump.marks):
+        others[mark.symbol] = generator.uniform(0.1, 0.9, 8)
     found = []
     for i, symbol in enumerate(model.variables):
         drift = model.generator.drift[i]
         variance = model.generator.covariance.get((i, i), sp.S.Zero)
+        kicks = [jump.rate * jump.sizes[i] for jump in model.generator.jumps if i in jump.sizes]
         places = {0.0, *real_roots(variance if variance != 0 else drift, symbol)}
         found.append(
             [
@@ -28,7 +31,7 @@ def traps(model: Model) -> list[list[float]]:
                 for place in sorted(places)
                 if all(
                     _vanishes(coefficient, others, symbol, place)
-                    for coefficient in (drift, variance)
+                    for coefficient in (drift, variance, *kicks)
                 )
             ]
         )

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._model.chains import is_chain
 from .._model.features import Feature
 from .._problem.accumulation import accumulated
 from .._problem.existence import existence_risk
@@ -38,7 +39,9 @@ def solve(
     if problem.uses_time:
         raise ModelError("T is infinite, but the model or the observable depends on time")
     plan = plan_for(problem, solver, Feature.STEADY_STATE, settings.rtol)
-    if solver is None and problem.until is None and (risk := existence_risk(problem)):
+    # The master equation of a chain sees for itself whether there is a steady state.
+    is_formal = solver is None and not problem.model.memo(is_chain)
+    if is_formal and problem.until is None and (risk := existence_risk(problem)):
         failure = Failure(Code.MAY_HAVE_NO_STEADY_STATE, cause=risk)
         answer = Answer.unknown(problem, times[-1:], "none", failure)
     else:
@@ -95,6 +98,7 @@ def _follow(
         if isinstance(part, Failure):
             _raise_if_singular(problem, part)
             part = Answer.unknown(problem, wanted, "none", part)
+            part.final = part.failures[0].code is Code.JUMP_MOMENT_INFINITE
         _log.info("%s ended: %s", step.solver._title, part.failures or f"met; {part.effort}")
         failures += part.failures
         if answer is None:
@@ -124,7 +128,8 @@ def _follow(
 
 def _stalled(answer: Answer, problem: Problem) -> bool:
     endings = (*_GAVE_WAY, Code.OUT_OF_TIME, Code.OUT_OF_MEMORY)
-    return problem.can_expand and all(failure.code in endings for failure in answer.failures)
+    is_plain = problem.can_expand and Feature.JUMPS not in problem.features
+    return is_plain and all(failure.code in endings for failure in answer.failures)
 
 
 def _raise_if_singular(problem: Problem, failure: Failure) -> None:

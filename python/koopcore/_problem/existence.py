@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import sympy as sp
 
 from .._language.tokens import shorten
-from .._model import growth
+from .._model import chains, growth
 from .._model.model import Model
 from .._model.polynomial import degree
 from .._model.primitives import NotSmooth
@@ -30,6 +30,17 @@ def _risk(problem: Problem) -> Failure | None:
     moment, used = model.memo(_demands, tuple(part for part in asked if part != 0))
     moment = max([moment, *map(degree, problem.monomials)])
     used |= {i for monomial in problem.monomials for i, _ in monomial}
+    if model.memo(chains.is_chain) and not chains.is_linear(
+        model, ancestors := _ancestors(model, used)
+    ):
+        names = shorten(", ".join(model.variables[i].name for i in sorted(ancestors)))
+        return Failure(Code.SUPERLINEAR_GROWTH, names=names)
+    if any(jump.reactants is None for jump in model.generator.jumps) and (
+        jump := chains.doubtful_rate(model, problem.starts.centre, problem.t0)
+    ):
+        return Failure(Code.RATE_MAY_BE_NEGATIVE, jump=jump.title)
+    if model.memo(chains.is_chain):
+        return None
     # Walls and exits may keep the paths from what is singular. The grid sees whether they do.
     is_free = problem.until is None and not model.domain.walls
     for observable in problem.functions if is_free else ():

@@ -20,6 +20,7 @@ from .._language.conditions import (
     symbols_of,
 )
 from .._language.equations import TIME
+from .._model.chains import is_chain
 from .._model.features import Feature
 from .._model.numeric import evaluate
 from .._model.roots import real_roots
@@ -78,7 +79,7 @@ def require_one_side(problem: Problem, earliest: float) -> None:
     """A grid lies between the walls nearest to the median of a sample of starts, and takes what is
     past them to have left. That is wrong if the median has left, or if some mass is free beyond.
     At time 0 it cannot resolve the step at the wall."""
-    if problem.until is None or problem.starts.points is not None:
+    if problem.until is None or problem.starts.points is not None or problem.model.domain.counts:
         return
     for symbol, law in zip(problem.model.variables, problem.starts.laws, strict=False):
         walls = [piece for piece in pieces(problem.until) if symbols_of(piece) - {TIME} == {symbol}]
@@ -98,6 +99,9 @@ def require_one_side(problem: Problem, earliest: float) -> None:
 
 def crossing_time(problem: Problem) -> float:
     """About how long the coefficients at the start would take to reach the exit."""
+    if problem.model.memo(is_chain):
+        rates = problem.at_start([jump.rate for jump in problem.model.generator.jumps])
+        return 1 / (float(np.sum(rates, axis=0).max()) or 1.0)
     _, steps = _first_crossings(problem, 0.0)
     generator, size = problem.model.generator, problem.model.size
     rates = problem.at_start([*generator.drift, *map(generator.variance, range(size))])

@@ -19,14 +19,16 @@ import sympy as sp
 from .._language.conditions import Condition, indicator, margin, symbols_of
 from .._language.equations import TIME
 from .._language.pickling import reduction
+from .._model.centred import Centred
+from .._model.chains import is_chain, reactions_are_sound
 from .._model.features import Feature
 from .._model.model import Model
 from .._model.numeric import evaluate
-from .._model.polynomial import Monomial
+from .._model.polynomial import Monomial, Polynomial
 from .._model.primitives import NotSmooth
 from .._numerics.arrays import Floats
 from .._runtime.errors import LimitError
-from .expansion import Expansion
+from .expansion import Expansion, closing
 from .readouts import Points, Readout
 
 Fact = TypeVar("Fact")
@@ -125,12 +127,29 @@ class Problem:
         return all(random.isdisjoint(meaning.free_symbols) for meaning in meanings)
 
     @cached_property
+    def has_table(self) -> bool:
+        """False if the jumps are not polynomial, or if a reaction may be invalid at some counts,
+        which the moments would not show."""
+        if Feature.JUMPS not in self.features:
+            return True
+        try:
+            is_polynomial = self.model.lift(self.functions)[0].jumps is not None
+        except (NotSmooth, LimitError):
+            return False
+        return is_polynomial and self.model.memo(reactions_are_sound, self.t0)
+
+    @cached_property
     def expansion(self) -> Expansion:
+        centred, sources = self.centred_sources
+        return self.starts.expansion(closing(centred, sources), sources)
+
+    @cached_property
+    def centred_sources(self) -> tuple[Centred, list[Polynomial]]:
         lifting, polynomials = self.model.lift(self.functions)
         centre = self.starts.centre
         centred = self.model.centred(lifting, centre if any(centre) else None, self.t0)
         sources = [centred.shifted(polynomial) for polynomial in polynomials]
-        return self.starts.expansion(centred, sources or [{row: 1.0} for row in self.monomials])
+        return centred, sources or [{row: 1.0} for row in self.monomials]
 
     def at_start(self, expressions: Sequence[sp.Expr]) -> list[Floats]:
         """Their values at the starting points, or else at the centre."""
@@ -147,7 +166,7 @@ class Problem:
         assert self.until is not None
         excess, paid = self.at_start([margin(self.until), self.at_exit])
         factors = np.eye(1, self.shape[0])[0] if self.has_orders else np.ones(self.shape[0])
-        is_closed = bool(self.model.domain.counts)
+        is_closed = bool(self.model.domain.counts) or self.model.memo(is_chain)
         has_left = self.at_start([indicator(self.until)])[0] > 0 if is_closed else excess >= 0
         return has_left, np.outer(factors * (not self.is_rate), paid)
 

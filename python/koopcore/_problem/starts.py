@@ -13,6 +13,7 @@ import sympy as sp
 from .._language.conditions import Condition, comparisons, margin
 from .._language.equations import TIME
 from .._language.tokens import normal_name
+from .._model.chains import is_chain
 from .._model.model import Model
 from .._model.numeric import evaluate
 from .._model.roots import real_roots
@@ -40,6 +41,8 @@ def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
     if own and (x0 is None or isinstance(x0, Mapping)):
         x0 = own | {normal_name(str(name)): value for name, value in (x0 or {}).items()}
     starts, batch = _read(model, x0)
+    for i in sorted(model.domain.counts):
+        _require_counts(starts, i, model.variables[i].name)
     for i, (low, high) in model.domain.walls.items():
         least, most = _extremes(starts, i)
         if least < low or most > high:
@@ -48,6 +51,15 @@ def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
                 f"reflecting walls, [{low:g}, {high:g}]"
             )
     return starts, batch
+
+
+def _require_counts(starts: Readout, variable: int, name: str) -> None:
+    if starts.points is not None:
+        values = starts.points[:, variable]
+    else:
+        values = starts.laws[variable].fine_rule(False)[0]
+    if len(wrong := values[(values < 0) | (values != np.floor(values))]):
+        raise ModelError(f"x0: {name} is a count, so it cannot start at {wrong[len(wrong) // 2]:g}")
 
 
 def _extremes(starts: Readout, variable: int) -> tuple[float, float]:
@@ -74,11 +86,14 @@ def any_start(
     model: Model, observables: Sequence[sp.Expr] = (), until: Condition | None = None
 ) -> Floats:
     """A regular point, for a steady state that does not depend on where it is reached from."""
+    if model.memo(is_chain):
+        return np.ones(model.size)
     generator = model.generator
     variances = [entry for (i, j), entry in generator.covariance.items() if i == j]
     choices = [
         _candidates(*model.domain.walls.get(i, (-math.inf, math.inf))) for i in range(model.size)
     ]
+    choices = [(1.0,) if i in model.domain.counts else own for i, own in enumerate(choices)]
     points: Any = itertools.islice(itertools.product(*choices), _MOST_TRIES)
     if until is not None:
         points = _inside(model, until)

@@ -53,6 +53,20 @@ class Code(Enum):
     RESOLVENT_OUT_OF_REACH = auto()
     RESOLVENT_DIVERGES = auto()
 
+    # Jumps and the master equation.
+    JUMP_MOMENT_INFINITE = auto()
+    RATE_MAY_BE_NEGATIVE = auto()
+    NOT_A_CHAIN = auto()
+    FEW_STATES = auto()
+    TOO_MANY_STATES = auto()
+    NETWORK_EXPLODES = auto()
+    COUNTS_NEVER_SETTLE = auto()
+    TRUNCATION_STALLED = auto()
+    UNDEFINED_AT_COUNTS = auto()
+    NEGATIVE_DISCOUNT = auto()
+    SWITCH_MOVES = auto()
+    TIME_STEPS_STALLED = auto()
+
     # The flow.
     BLOW_UP = auto()
     SENSITIVE_PATH = auto()

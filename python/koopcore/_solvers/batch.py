@@ -26,6 +26,8 @@ _MANY_POINTS = 64
 class SplitStarts(Solver):
     _title = "the state graph, for groups of starts"
     _supports = Monomials._supports - {
+        Feature.JUMPS,
+        Feature.COUNTS,
         Feature.RANDOM_START,
         Feature.PROJECTION,
         Feature.DERIVATIVES,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,11 @@ class ClosedSystem:
         size = len(self.states)
         places = self.rows.astype(np.intp) * size + self.columns
         return np.asarray(np.bincount(places, self.rates, size * size), float).reshape(size, size)
+
+    def nudged(self) -> Floats:
+        """The matrix with each term moved by about its rounding."""
+        kicks = np.random.default_rng(0).uniform(0.5, 1.5, len(self.rates))
+        return replace(self, rates=self.rates + EPSILON * kicks * np.abs(self.rates)).matrix()
 
     def vectors(self, polynomials: Sequence[Polynomial]) -> Floats:
         """[polynomial][state], leaving out what lies on no path."""
@@ -85,6 +90,12 @@ def solve(
         for first in range(0, len(times), at_once):
             chunk = np.array(times[first : first + at_once])
             rows, errors = evolve(sources, matrix, chunk, settings.progress.tick, system.cancelled)
+            if expansion.centred.lifting.jumps:
+                # A jump's terms alternate in sign, so their sum can lose its digits.
+                moved, _ = evolve(
+                    sources, system.nudged(), chunk, settings.progress.tick, system.cancelled
+                )
+                errors = errors + 4 * np.abs(moved - rows)
             parts.append(read(system, expansion, rows, errors))
     values, errors = (np.concatenate(part) for part in zip(*parts, strict=True))
     return checked(values, errors, size, settings)

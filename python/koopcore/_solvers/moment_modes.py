@@ -14,6 +14,7 @@ from .. import _core
 from .._model.model import Model
 from .._model.polynomial import Monomial, degree, monomial_values, times
 from .._numerics.arrays import EPSILON, Floats
+from .._problem.expansion import closing
 from .._problem.modes import Modes, slowest_first
 from .._problem.monomials import up_to_degree
 from .._problem.settings import Settings
@@ -26,13 +27,13 @@ _MOST_STATES = 1500
 def solve(model: Model, count: int, settings: Settings) -> Modes | None:
     """None if the polynomials do not close."""
     lifting = model.lifting
-    if lifting.atoms:
+    if lifting.atoms or lifting.jumps is None:
         return None
     drift_degree = max((degree(m) for drift in lifting.drift for m in drift), default=0)
     noise_degree = max(
         (degree(m) for entry in lifting.covariance.values() for m in entry), default=0
     )
-    if drift_degree <= 1 and noise_degree == 0:
+    if drift_degree <= 1 and noise_degree == 0 and not lifting.jumps:
         return _gaussian(model, count)
     return _by_degree(model, count, settings)
 
@@ -132,12 +133,13 @@ def _wick_product(
 
 def _by_degree(model: Model, count: int, settings: Settings) -> Modes | None:
     """Raises the degree until it adds only modes faster than those wanted."""
-    table = model.centred(model.lifting, None, 0.0).table
+    centred = model.centred(model.lifting, None, 0.0)
     previous: Any = None
     for highest in range(1, 4 * count + 2):
         if math.comb(model.size + highest, highest) > _MOST_STATES:
             return None
         sources = [[(monomial, 1.0)] for monomial in up_to_degree(model.size, highest)]
+        table = closing(centred, [dict(source) for source in sources]).table
         system = closed.find(table, _core.Query(sources, []), _MOST_STATES, settings)
         if system is None:
             return None

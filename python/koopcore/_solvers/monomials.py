@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from .._model.chains import is_chain
 from .._model.features import Feature
 from .._model.growth import has_noisy_pole
 from .._problem.existence import existence_risk
@@ -19,9 +20,18 @@ from .base import Answer, Solver, Stage, Step
 
 # Up to this many states a dense exponential is the first choice; beyond, the series goes first.
 _SMALL_CLOSED = 300
+_CLOSED_BUDGET = 1e9
 _WORK_PER_SHARED_POINT = 1e6
 # By the number of variables: about what the general solver would need at the default tolerance.
 _FIRST_BUDGETS = {1: 1e7, 2: 1e8, 3: 1.5e9}
+
+
+_RANDOM = frozenset({Feature.NOISE, Feature.JUMPS})
+
+
+def table_serves(problem: Problem) -> bool:
+    """A chain that may explode is left to its master equation, which sees whether it does."""
+    return problem.has_table and not (problem.model.memo(is_chain) and existence_risk(problem))
 
 
 def first_budget(problem: Problem) -> float:
@@ -35,6 +45,8 @@ class Monomials(Solver):
     _supports = frozenset(
         {
             Feature.NOISE,
+            Feature.JUMPS,
+            Feature.COUNTS,
             Feature.FINITE_TIME,
             Feature.RANDOM_START,
             Feature.PROJECTION,
@@ -43,6 +55,12 @@ class Monomials(Solver):
     )
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
+        if Feature.JUMPS in problem.features:
+            if table_serves(problem) or (
+                problem.has_table and Feature.DERIVATIVES in problem.features
+            ):
+                yield Step(self, Stage.FIRST, "exact if the moments close", _CLOSED_BUDGET)
+            return
         has_flow = problem.features.isdisjoint({Feature.NOISE, Feature.DERIVATIVES})
         if has_flow and existence_risk(problem):
             return  # only the flow notices a blow-up
@@ -108,7 +126,7 @@ def _risk(problem: Problem, used: Iterable[int]) -> Failure | None:
     cause: Failure | None = Failure(Code.NOISE_NEAR_SINGULARITY)
     if not has_noisy_pole(problem.expansion.centred.lifting, used):
         cause = existence_risk(problem)
-    if cause is None or Feature.NOISE not in problem.features:
+    if cause is None or problem.features.isdisjoint(_RANDOM):
         return None
     at_rest = problem.expansion.starts is None and not any(
         values.any() for values in problem.at_start(problem.model.generator.coefficients)

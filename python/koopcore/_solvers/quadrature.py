@@ -30,7 +30,7 @@ _BUDGET_PER_POINT = 1e8
 
 class Quadrature(Solver):
     _title = "quadrature over the start"
-    _supports = Monomials._supports - {Feature.DERIVATIVES}
+    _supports = Monomials._supports - {Feature.DERIVATIVES, Feature.JUMPS, Feature.COUNTS}
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
         laws = [law for law in problem.starts.laws if law.is_random]

@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 #: (module, class, the names that `method=` knows it by). Within a stage of a plan, in this order.
 SOLVERS: list[tuple[str, str, tuple[str, ...]]] = [
     ("monomials", "Monomials", ()),
+    ("jump_series", "JumpSeries", ()),
     ("stationary", "ClosedLimit", ()),
     ("sparse_moments", "SparseMoments", ()),
+    ("master", "Master", ("master",)),
     ("batch", "SplitStarts", ()),
     ("quadrature", "Quadrature", ()),
     ("flow", "Flow", ()),

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
+from .._problem.expansion import Expansion
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.failures import Code, Failure
@@ -18,9 +19,11 @@ _TRIAL_BUDGET = 5e8
 _OUTCOMES = (None, Code.SERIES_STALLED, Code.OUT_OF_WORK, Code.OUT_OF_TIME, Code.OUT_OF_MEMORY)
 
 
-def solve(problem: Problem, times: Sequence[float], settings: Settings) -> tuple[Answer, bool]:
+def solve(
+    problem: Problem, times: Sequence[float], settings: Settings, expansion: Expansion | None = None
+) -> tuple[Answer, bool]:
     """Also whether the states were finitely many."""
-    expansion = problem.expansion
+    expansion = expansion or problem.expansion
     settings.progress.stage = "monomial series"
     values, errors, outcome, jumps, states, is_closed = _core.series(
         expansion.centred.table,

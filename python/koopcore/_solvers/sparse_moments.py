@@ -17,7 +17,7 @@ from .._problem.settings import Settings
 from .._runtime.failures import Code, Refusal
 from . import closed
 from .base import Answer, Solver, Stage, Step
-from .monomials import Monomials
+from .monomials import Monomials, table_serves
 
 _MOST_STATES = 200_000
 _BUDGET = 2e10
@@ -36,7 +36,7 @@ class SparseMoments(Solver):
     _supports = Monomials._supports | {Feature.STEADY_STATE}
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
-        if problem.model.size > 3 and problem.model.memo(grows_linearly):
+        if problem.model.size > 3 and problem.model.memo(grows_linearly) and table_serves(problem):
             stage = Stage.EARLY if problem.shape[0] > _MANY_ROWS else Stage.BRIEF
             yield Step(self, stage, "the model is linear, so its moments close", _BUDGET)
 
@@ -117,7 +117,7 @@ def _require_decay(problem: Problem, system: closed.ClosedSystem, matrix: Any) -
     from scipy.sparse.csgraph import connected_components
 
     lifting = problem.expansion.centred.lifting
-    if not any(monomial for entry in lifting.covariance.values() for monomial in entry):
+    if not (lifting.jumps or any(m for entry in lifting.covariance.values() for m in entry)):
         # With constant noise, every rate is a sum of those of the drift.
         used = sorted({variable for state in system.states for variable, _ in state})
         rows = [[float(lifting.drift[i].get(((j, 1),), 0)) for j in used] for i in used]

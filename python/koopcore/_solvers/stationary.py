@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._model.chains import conserves_a_sum, is_chain
 from .._model.features import Feature
 from .._numerics.arrays import EPSILON
 from .._problem.modes import Modes
@@ -17,7 +18,7 @@ from .._runtime.errors import LimitError, ModelError
 from .._runtime.failures import Code, Failure, Refusal
 from . import closed
 from .base import Answer, Solver, Stage, Step
-from .monomials import Monomials
+from .monomials import Monomials, table_serves
 
 _ZERO = 1000 * EPSILON
 
@@ -31,7 +32,11 @@ class ClosedLimit(Solver):
     }
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
-        yield Step(self, Stage.FIRST, "exact if they close")
+        model = problem.model
+        if horizon is Feature.SPECTRUM and model.memo(is_chain) and conserves_a_sum(model):
+            return  # the spectrum depends on the sum
+        if table_serves(problem):
+            yield Step(self, Stage.FIRST, "exact if they close")
 
     def _modes(self, problem: Problem, count: int, settings: Settings) -> Modes:
         from . import moment_modes  # SciPy is slow to import

@@ -1,0 +1,162 @@
+"""Infinite time: steady states, totals until an exit, and the moments of a passage time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._numerics.arrays import EPSILON, Floats
+from ..._runtime.errors import ModelError
+from ..._runtime.failures import Code, Failure, Refusal
+from . import farfield
+from .limit import Limit
+from .network import STEADY, Network
+from .rows import Column, Rows, largest
+from .starts import DEPENDS_ON_START, Start
+from .truncation import Truncation
+
+# What a rare step would lead to does not show in a very small graph.
+_FIRST_STATES = 1500
+# By this size, probability that still leaves at will is not going to stop.
+_PATIENCE = 300_000
+_BEYOND = 4.0
+
+
+def truncations(network: Network, start: Start, first: int) -> Iterator[tuple[Truncation, Limit]]:
+    """Ever larger ones. They end once the graph is the whole chain."""
+    can_end = network.problem.until is not None or network.model.generator.killing != 0
+    equation = network.equation()
+    equation.seed(start.states, start.mass, STEADY, network.settings.limits())
+    graph = Truncation(network, equation)
+    graph.grow(graph.mass, first)
+    seen = np.zeros(0)
+    while True:
+        graph = Truncation(network, equation)
+        hint = np.pad(seen, (0, equation.size() - len(seen)))[graph.live]
+        limit = Limit(graph, can_end, hint + 1e-200 * graph.mass)
+        yield graph, limit
+        if not len(graph.frontier):
+            return
+        seen = np.bincount(graph.live, limit.law)
+        weights = limit.occupancy + limit.doubt / np.where(graph.out > 0, graph.out, 1)
+        graph.grow(weights, graph.size * (1 if network.rank < 3 else 0.6))
+
+
+def solve(network: Network, start: Start) -> Column:
+    problem, rows = network.problem, Rows(network)
+    paid = start.paid * (np.eye(1, rows.count)[0] if problem.has_orders else np.ones(rows.count))
+    if not len(start.mass):
+        return Column(paid[None], 4 * EPSILON * np.abs(paid[None]) + start.lost)
+    escape, wells = _Escape(network, rows), Wells(network)
+    for graph, limit in truncations(network, start, _FIRST_STATES):
+        values, sizes, truncation = _read(network, rows, graph, limit, start.lost)
+        values += paid
+        scale = np.abs(values) if problem.places is not None else sizes + np.abs(paid)
+        rounding = EPSILON * (64 + 4 * graph.size) * scale
+        tolerance = rows.tolerance(values, sizes)
+        if (truncation <= 0.5 * tolerance).all() and wells.are_seen(graph, limit):
+            break
+        if found := escape.settled(graph, limit, values, rounding, tolerance):
+            values, truncation = found
+            break
+        if graph.size > _PATIENCE and limit.leak + limit.doubt.sum() > 0.01 and network.rank < 3:
+            raise Refusal(Code.COUNTS_NEVER_SETTLE)
+    if problem.any_start and limit.classes > 1:
+        raise ModelError(DEPENDS_ON_START)
+    if (graph.earning * limit.law).any():
+        raise Refusal(Code.COST_NEVER_ENDS)
+    errors = truncation + rounding
+    is_met = (errors <= rows.tolerance(values, sizes)).all() and np.isfinite(values).all()
+    return Column(values[None], errors[None], [] if is_met else [Failure(Code.ROUNDING)])
+
+
+def _read(
+    network: Network, rows: Rows, graph: Truncation, limit: Limit, lost: float
+) -> tuple[Floats, Floats, Floats]:
+    """[row]: the values, their sizes, and the errors of truncation."""
+    cloud, lost = graph.cloud(), lost + limit.leak + 2 * limit.doubt.sum()
+    payment = largest(network, network.at_exit, cloud)
+    is_timed = network.problem.has_orders or network.running != 0
+    wait = _BEYOND * limit.longest_wait() if is_timed and lost else 0.0
+    with np.errstate(all="ignore"):
+        if not network.problem.has_orders:
+            values, sizes = rows.read(graph.states, limit.law)
+            worth = rows.largest(cloud) + payment + wait * largest(network, network.running, cloud)
+            earned = graph.earning * limit.occupancy
+            return values + earned.sum(), sizes + np.abs(earned).sum(), lost * worth
+        # With G the mean times in each state, the mean of tau^k is k! p G^(k + 1) (the pay rate).
+        found, leaks, occupancy = np.zeros((3, rows.count)), [lost], limit.occupancy
+        for k in range(rows.count):
+            if k:
+                occupancy = k * limit.spent(occupancy)
+                leaks.append(occupancy @ graph.out)
+            later = sum(
+                math.perm(k, k - j) * leaks[j] * np.float64(wait) ** (k - j) for j in range(k + 1)
+            )
+            found[:, k] = (
+                graph.earning @ occupancy,
+                np.abs(graph.earning) @ occupancy,
+                payment * later,
+            )
+    return found[0], found[1], found[2]
+
+
+class Wells:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._places: Floats | None = None
+
+    def are_seen(self, graph: Truncation, limit: Limit) -> bool:
+        """Whether the graph reaches every point at which the mean velocity comes to rest."""
+        if not len(graph.frontier) or not (is_free := self._network.is_free).any():
+            return True
+        if self._places is None:
+            typical = graph.states[(limit.law if limit.law.any() else limit.occupancy).argmax()]
+            places = farfield.attractors(self._network, typical, np.abs(graph.states).max())
+            # Past an exit or a discount, a rare visit to a far well has no lasting weight.
+            places = places[self._network.at(self._network.has_left, np.round(places)) == 0]
+            self._places = np.unique(np.round(places[:, is_free]), axis=0)
+        is_lasting = (limit.law * graph.out).any() or self._network.problem.has_orders
+        states = graph.states[:, is_free]
+        return not is_lasting or all(
+            (np.abs(states - place) <= 2 + 0.05 * np.abs(place)).all(axis=1).any()
+            for place in self._places
+        )
+
+
+class _Escape:
+    """Paths that go to infinity, as a growing population does, leave every graph. What they miss
+    then shows in how the values change as the graph doubles."""
+
+    def __init__(self, network: Network, rows: Rows) -> None:
+        self._network, self._rows = network, rows
+        self._values: list[Floats] = []
+
+    def settled(
+        self, graph: Truncation, limit: Limit, values: Floats, rounding: Floats, tolerance: Floats
+    ) -> tuple[Floats, Floats] | None:
+        network = self._network
+        if not len(graph.frontier) or network.model.generator.killing != 0:
+            return None
+        flux = graph.flux(limit.occupancy + limit.doubt / np.where(graph.out > 0, graph.out, 1))
+        ray = farfield.escape_ray(network, graph.frontier[flux.argmax()])
+        if ray is None or network.at(network.has_left, ray).any():
+            self._values.clear()
+            return None
+        far, *others = (self._rows.read(state[None], np.ones(1))[0] for state in ray[::-16][:4])
+        is_level = all(np.array_equal(far, other) for other in others)
+        if not is_level or network.running != 0 or limit.doubt.sum() > 0.01:
+            if graph.size > 10 * _FIRST_STATES:
+                raise Refusal(Code.COUNTS_NEVER_SETTLE)
+            return None
+        self._values.append(values + limit.leak * far)
+        if len(self._values) < 3:
+            return None
+        before, change = np.abs(np.diff(self._values[-3:], axis=0))
+        errors = 2 * change + 2 * limit.doubt.sum() * self._rows.largest(graph.cloud())
+        rounding = rounding + EPSILON * graph.size * np.abs(far)
+        is_falling = (change <= 0.3 * before + rounding).all()
+        is_met = is_falling and (errors <= 0.5 * tolerance).all()
+        return (self._values[-1], errors + EPSILON * graph.size * np.abs(far)) if is_met else None
