@@ -112,8 +112,9 @@ _TEMPLATES = {
     "variable that does not jump; try {montecarlo}",
     Code.JUMPS_TOO_GENERAL: "the grid takes jumps in up to two variables, with up to two random "
     "numbers each, sizes that do not change with time, and exits that are fixed walls",
-    Code.MASS_ON_STEP: "only jumps move {name}, so it can sit exactly on a step or a wall, which "
-    "the grid cannot tell; write a count as a reaction, such as 0 -> {name} @ 1",
+    Code.MASS_ON_STEP: "{name} has no noise that keeps it from sitting exactly on a step or a "
+    "wall, which the grid cannot tell. Move the step a little, or write a count as a "
+    "reaction",
     Code.NEGATIVE_RATE_ON_GRID: "the rate of {jump} is negative where paths may go; write "
     "max(..., 0)",
     Code.NO_DENSITY: "there is no density: every path stays at {name} = {place:g}",

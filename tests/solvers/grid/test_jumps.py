@@ -138,7 +138,7 @@ def test_a_default_that_sends_the_price_to_zero():
     ],
 )
 def test_mass_on_a_step_is_refused(model, condition):
-    with pytest.raises(kc.ConvergenceError, match="only jumps move x"):
+    with pytest.raises(kc.ConvergenceError, match="x has no noise"):
         kc.probability(parse(model), condition, 1, [0], **GRID)
 
 

@@ -72,7 +72,7 @@ def test_a_steady_state_in_two_variables(seed):
     ids=["one variable", "two variables"],
 )
 def test_a_spectrum_at_large_sizes_and_long_times(seed, equations, rates):
-    sde, _, _, c = rescaled(seed, least=0, **equations)
+    sde, _, _, c = rescaled(seed, , **equations)
     modes = kc.spectrum(sde, 3, rtol=1e-4, **GRID)
     assert_within(modes, np.divide(rates, c), 1e-8 / c)
     assert (modes.errors[1:] <= 1.1e-4 * np.abs(modes.values[1:])).all()

@@ -24,9 +24,24 @@ _CLOSEST = 0.03
 _POINTS = 6
 
 
-def outside(gap: Gap, axes: Sequence[Axis], coordinates: Sequence[Floats]) -> Any:
+def outside(
+    gap: Gap, pieces: Sequence[Gap], axes: Sequence[Axis], coordinates: Sequence[Floats]
+) -> Any:
+    """Each of `pieces` changes sign on a part of the exit."""
     found = ~(gap(coordinates) > 0)
     for i, axis in enumerate(axes):
+        for piece in pieces if len(pieces) > 1 else ():
+            # An exit thinner than a cell takes the nearer node, so that no path passes it.
+            index = list(np.nonzero(np.diff(piece(coordinates) > 0, axis=i)))
+
+            def at(position: Floats, i: int = i, index: Any = index) -> list[Floats]:
+                return [a.x_at(position) if k == i else a.x[index[k]] for k, a in enumerate(axes)]
+
+            roots = root_between(lambda s, f=piece: f(at(s)), index[i] * 1.0, index[i] + 1.0)  # type: ignore[misc]
+            is_thin = np.minimum(gap(at(roots - 1e-7)), gap(at(roots + 1e-7))) <= 0
+            is_thin &= np.minimum(gap(at(index[i] * 1.0)), gap(at(index[i] + 1.0))) > 0
+            index[i] = np.round(roots).astype(int)
+            found[tuple(own[is_thin] for own in index)] = True
         for shift in (-_CLOSEST, _CLOSEST):
             moved = axis.x_at(np.arange(axis.size) + shift).reshape(coordinates[i].shape)
             found = found | (gap([*coordinates[:i], moved, *coordinates[i + 1 :]]) <= 0)
@@ -83,7 +98,14 @@ def cuts(gap: Gap, axes: Sequence[Axis], axis: int, is_outside: Any, is_live: An
 
     first, second = _differences(positions, is_inside | is_cut)
     weights = np.array([first, second, 0 * first, _differences(positions, is_inside)[0]])
-    return Cuts(rows, nodes.astype(np.int32), weights, owners, entries, at(roots + 1e-9 * outward))
+    options = [at(roots + 1e-9 * outward)]
+    for k, own in enumerate(axes):
+        for shift in (-_CLOSEST, _CLOSEST):
+            options.append(at(1.0 * index[axis]))
+            options[-1][k] = own.x_at(index[k] + shift)
+    first_outside = np.argmax([gap(option) <= 0 for option in options], axis=0)
+    places = np.array(options)[first_outside, :, np.arange(len(owners))].T
+    return Cuts(rows, nodes.astype(np.int32), weights, owners, entries, list(places))
 
 
 def _differences(positions: Floats, is_usable: Any) -> Floats:

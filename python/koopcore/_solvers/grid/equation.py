@@ -96,6 +96,16 @@ class Equation:
         return (*self.coefficients, *self.sources, *self.observables, *gap)
 
     @cached_property
+    def boundaries(self) -> tuple[sp.Expr, ...]:
+        """Each is zero on a smooth piece of the curved exit."""
+        if self.gap is None:
+            return ()
+        leaves = {part for call in self.gap.atoms(sp.Min, sp.Max) for part in call.args}
+        return tuple(
+            sorted((part for part in leaves or {self.gap} if not part.has(sp.Min, sp.Max)), key=str)
+        )
+
+    @cached_property
     def varies_in_time(self) -> bool:
         return any(part.has(TIME) for part in (*self.coefficients, *self.sources))
 

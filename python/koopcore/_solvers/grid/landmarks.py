@@ -20,7 +20,6 @@ FEATURE = 0.33
 _DENSITY_PER_PHASE = 0.2
 _MOST_CLUSTERS = 16
 _FINEST = 1e-7
-_NEWTON_STARTS = 192
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,24 +176,3 @@ def features(line: Line, parts: Sequence[sp.Expr], points: Floats) -> Floats:
             if slopes.any():
                 found.append(places[slopes.argmax()] + np.arange(-2, 3) / slopes.max())
     return np.concatenate(found)
-
-
-def equilibria(equation: Equation, centre: Floats, widths: Floats) -> Floats:
-    """[point][variable]: zeros of the drift, by Newton's method from near and far."""
-    generator = np.random.default_rng(0)
-    reach = np.geomspace(1, 1e3, _NEWTON_STARTS)[:, None]
-    points = centre + widths * reach * generator.normal(size=(_NEWTON_STARTS, equation.size))
-    nudges = np.concatenate([np.zeros((1, equation.size)), np.eye(equation.size)])[:, None]
-    for _ in range(40):
-        scales = widths + np.abs(points - centre)
-        trial = np.moveaxis(points + 1e-7 * scales * nudges, 2, 0)
-        drift = np.array([equation.sample(part, trial) + 0 * trial[0] for part in equation.drift])
-        jacobian = np.moveaxis(drift[:, 1:] - drift[:, :1], 2, 0) / 1e-7
-        usable = np.isfinite(jacobian).all(axis=(1, 2))
-        usable[usable] = np.linalg.det(jacobian[usable]) != 0
-        steps = np.linalg.solve(jacobian[usable], drift[:, 0].T[usable, :, None])[..., 0]
-        points = points[usable] - scales[usable] * steps.clip(-1, 1)
-        is_settled = (np.abs(steps) < 1e-4).all(axis=1)
-        if is_settled.all():
-            break
-    return points[is_settled]

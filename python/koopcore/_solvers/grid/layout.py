@@ -19,6 +19,7 @@ from .axis import Axis, Chart, Cluster, Stretch
 from .equation import End, Equation, Wall
 from .landmarks import FEATURE, Line
 from .pilot import Paths
+from .spots import Spot, spots, zeros
 from .starts import Starts
 from .walls import period
 
@@ -26,6 +27,7 @@ TASK = "the grid"
 SPACING = 0.16
 _MOST_NODES_PER_AXIS = 50_000
 _BYTES_PER_NODE_AND_AXIS = 600
+_LEAST_NODES = 17
 _MARGIN = 1.7
 _SAMPLES = 7
 _MOST_EQUILIBRIA = 24
@@ -45,6 +47,9 @@ class Span:
     early_spread: float
     #: Places where the answer needs that fine a grid.
     sharp_places: tuple[float, ...] = ()
+    #: Small features in several variables, and the nodes that they need.
+    hot: tuple[Spot, ...] = ()
+    spots: tuple[Cluster, ...] = ()
     is_periodic: bool = False
     is_steady: bool = False
     #: How much finer than the others this axis is made.
@@ -97,6 +102,7 @@ class Span:
 
         kinks = line.switches((*equation.coefficients, equation.running), points)
         layers = landmarks.layers(line, points)
+        layers += [spot for spot in self.spots if self.box[0] <= spot.centre <= self.box[1]]
         sharp = [*self.sharp_places, *line.switches(equation.observables, points)]
         for side, end in enumerate(self.ends):
             if self.is_periodic or self.is_open(side):
@@ -106,6 +112,9 @@ class Span:
             sharp += [place] * (end.wall is Wall.EXIT)
             kinks += line.landing_on(end.place, points) if end.wall is Wall.EXIT else []
             layers += self._wall_layer(side)
+            if equation.size < 3:
+                # One-sided differences have a lower order, which closer nodes make up for.
+                layers.append(Cluster(place, 0.3 / stretch.density(place), FEATURE))
             if end.wall is Wall.EXIT and 0 < self.clearances[side] < 1e-3 * core:
                 layers.append(Cluster(place, 30 * self.clearances[side], FEATURE))
         if not self.is_steady and self.early_spread:
@@ -113,8 +122,16 @@ class Span:
         for layer in layers:
             if layer.weight / layer.core > stretch.density(layer.centre):
                 stretch = Stretch((*stretch.clusters, layer), stretch.uniform)
-        graded = (Cluster(y, 0.03 / stretch.density(y), FEATURE, _GRADING) for y in kinks)
+        graded = (Cluster(y, 0.03 / stretch.density(y), FEATURE, self._grading(y)) for y in kinks)
         return Stretch((*stretch.clusters, *graded), stretch.uniform)
+
+    def _grading(self, place: float) -> int:
+        """Where the noise vanishes the solution can go as a root, and small cells cost no digits."""
+        return (
+            2 * _GRADING + 1
+            if place in self.box and self.line.motion(np.array([place]))[1] == 0
+            else _GRADING
+        )
 
     def _wall_layer(self, side: int) -> list[Cluster]:
         """Within it, the noise outweighs the drift."""
@@ -133,7 +150,9 @@ class Span:
             self.stretch.refined(fineness),
             self.box,
             None if self.is_periodic else (walls[0], walls[1]),
-            SPACING / (fineness * self.boost),
+            # A short axis gets more nodes, or the first grids would all have the fewest.
+            min(SPACING, np.ptp(self.stretch.to_s(np.array(self.box))) / _LEAST_NODES)
+            / (fineness * self.boost),
         )
 
     def reaching(self, low: float, high: float) -> Span:
@@ -232,6 +251,8 @@ def lay_out(
         if equation.places is not None and np.ptp(starts.extent[:, axis]) == 0:
             span = replace(span, sharp_places=(chart.to_y(starts.extent[0, axis]),))
         spans.append(replace(span, is_steady=is_steady))
+    if equation.size > 1 and (found := spots(equation, *_middle(spans), clock[0])):
+        spans = [_with_spots(span, found) for span in spans]
     if box is not None:
         return tuple(_within(span, pair) for span, pair in zip(spans, box, strict=True))
     for k, variable in enumerate(equation.observables[1:] if equation.places is not None else ()):
@@ -242,6 +263,20 @@ def lay_out(
             spans[axis] = spans[axis].reaching(own.min() - margin, own.max() + margin)
     spans = [_wrapped(span) for span in spans]
     return _about_equilibria(spans) if is_steady else tuple(spans)
+
+
+def _middle(spans: Sequence[Span]) -> tuple[Floats, Floats]:
+    """The centre and the widths of the bulk, in the variables themselves."""
+    sides = np.array([span.line.chart.to_x(np.array(span.bulk))[0] for span in spans])
+    return sides.mean(axis=1), np.ptp(sides, axis=1)
+
+
+def _with_spots(span: Span, found: list[Spot]) -> Span:
+    chart, axis, clusters = span.line.chart, span.line.axis, []
+    for place, widths in found:
+        if np.isfinite(y := chart.to_y(place[axis])):
+            clusters.append(Cluster(y, widths[axis] / chart.to_x(y)[1], 1.5 * FEATURE))
+    return replace(span, spots=tuple(clusters), hot=tuple(found))
 
 
 def _about_paths(line: Line, cloud: Floats, extent: Floats, paths: Paths, first: float) -> Span:
@@ -287,8 +322,7 @@ def _about_equilibria(spans: list[Span]) -> Layout:
     equation = spans[0].line.equation
     rests = np.empty((0, equation.size))
     if equation.size > 1:
-        sides = np.array([span.line.chart.to_x(np.array(span.bulk))[0] for span in spans])
-        rests = landmarks.equilibria(equation, sides.mean(axis=1), np.ptp(sides, axis=1))
+        rests = zeros(lambda x: [equation.sample(a, x) for a in equation.drift], *_middle(spans))
         ends = np.array([[end.place for end in pair] for pair in equation.ends])
         rests = rests[((ends[:, 0] < rests) & (rests < ends[:, 1])).all(axis=1)]
     wide = []

@@ -30,7 +30,12 @@ def open_faces(layout: Layout) -> list[Face]:
 
 def heights(layout: Layout, parts: tuple[sp.Expr, ...]) -> Floats:
     """[part]: how large each is at its steps, fronts and pulses, in the box or far outside."""
-    return np.max([_heights(span, parts) for span in layout], axis=0)
+    found = [_heights(span, parts) for span in layout]
+    line = layout[0].line
+    for spot in layout[0].hot:
+        sizes = [line.equation.sample(part, spot.place, line.times[0]) for part in parts]
+        found.append(np.nan_to_num(np.abs(sizes), posinf=0))
+    return np.max(found, axis=0)
 
 
 @lru_cache(16)

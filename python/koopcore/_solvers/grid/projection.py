@@ -122,8 +122,9 @@ def _by_lines(scheme: Scheme, expr: sp.Expr, found: list[sp.Expr], time: float) 
         def at(index: Floats, i: int = i, axis: Axis = axis) -> list[Any]:
             return [*scheme.coordinates[:i], axis.x_at(index), *scheme.coordinates[i + 1 :]]
 
-        splits = np.zeros(np.broadcast_shapes(*(point.shape for point in at(cells))))
-        for switch in found:
+        shape = np.broadcast_shapes(*(point.shape for point in at(cells)))
+        roots = np.zeros((len(found), *shape))
+        for switch, splits in zip(found, roots, strict=True):
             crosses = (sample(switch, at(cells)) > 0) != (sample(switch, at(cells + 1)) > 0)
             lines = [np.broadcast_to(point, splits.shape)[crosses] for point in at(cells)]
 
@@ -133,7 +134,12 @@ def _by_lines(scheme: Scheme, expr: sp.Expr, found: list[sp.Expr], time: float) 
             lows = np.broadcast_to(cells, splits.shape)[crosses]
             splits[crosses] = root_between(gap, lows, lows + 1) - lows + 1e-300
         sums, is_near = np.zeros(scheme.shape), np.zeros(scheme.shape, bool)
-        for low, width in ((0, splits), (splits, 1 - splits)):
+        roots = np.sort(roots, axis=0)
+        splits, breaks = (
+            roots[-1],
+            [0 * roots[0], *(own for own in roots if own.any()), 1 + 0 * roots[0]],
+        )
+        for low, width in zip(breaks, np.diff(breaks, axis=0), strict=False):
             for point, weight in zip(_POINTS, _WEIGHTS, strict=True):
                 offset = low + width * point
                 steps = list(spacings)

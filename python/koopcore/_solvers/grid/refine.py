@@ -66,6 +66,11 @@ class Box:
         )
         return True
 
+    @property
+    def has_walls(self) -> bool:
+        spans = (span for span in self.layout if not span.is_periodic)
+        return any(not span.is_open(side) for span in spans for side in (0, 1))
+
     def balance(self, ripples: Floats | None) -> None:
         """An axis that is rougher than the others is refined faster. None is refined slower."""
         if ripples is not None and ripples.max() > 4 * ripples.min() > 0:
@@ -130,7 +135,7 @@ def _refine(
             best.last, fineness = None, fineness * ratio
             continue
         tolerance = level.tolerance(settings)
-        resolution = _resolution(levels, ratio, is_low_order)
+        resolution = _resolution(levels, ratio, is_low_order, box.has_walls)
         errors = resolution + sum(level.leaks.values()) + level.slowing + level.rounding
         errors = np.where(np.isnan(errors), np.inf, errors)
         _log.debug(
@@ -201,7 +206,7 @@ def _leaking(level: Level, same_box: list[Level], tolerance: Floats, resolution:
     return faces
 
 
-def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> Any:
+def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool, has_walls: bool) -> Any:
     """From the last changes. One alone can be small by chance."""
     drains = np.array([level.drain for level in levels[-3:]])
     if len(levels) < 3 or not (np.abs(np.diff(np.log(drains))) < [1.5, 0.7]).all():
@@ -216,4 +221,7 @@ def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> An
         return 2 * np.maximum(last, earlier / ratio**2) * np.maximum(2, rate / (1 - rate))
     # Three grids cannot show that the changes have begun to fall at the order of the method.
     floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
+    if has_walls and len(levels) > 3:
+        # Errors of two orders cancel on one grid, and then stay level over the next two.
+        floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2)
     return np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,12 +132,15 @@ class Scheme:
             found.insert(0, (self._outside.ravel(), equation.gap_payoff))
         return found
 
-    def _gap(self, coordinates: Sequence[Any]) -> Floats:
-        return self.equation.sample(self.equation.gap, coordinates) + 0 * sum(coordinates)
+    def _gap(self, coordinates: Sequence[Any], part: Any = None) -> Floats:
+        return self.equation.sample(
+            self.equation.gap if part is None else part, coordinates
+        ) + 0 * sum(coordinates)
 
     @cached_property
     def _outside(self) -> NDArray[np.bool_]:
-        return curved.outside(self._gap, self.axes, self.coordinates)
+        pieces = [partial(self._gap, part=part) for part in self.equation.boundaries]
+        return curved.outside(self._gap, pieces, self.axes, self.coordinates)
 
     @cached_property
     def _cuts(self) -> list[curved.Cuts]:

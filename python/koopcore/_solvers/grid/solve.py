@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from ..._model.scales import switches
 from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.problem import Problem
 from ..._problem.settings import Settings
@@ -27,6 +28,8 @@ from .refine import Box, Refined, refine
 from .regions import Region, equation_of, regions
 from .starts import Starts
 from .transient import Transient
+
+_WIDEST_RATIO = 300
 
 
 def solve(
@@ -89,7 +92,7 @@ def _until_closed(
 ) -> Refined:
     """After two walls have met, nothing is left to change what has been paid."""
     if times[-1] <= closing:
-        return _in_region(region, times, box, settings)
+        return _by_decades(region, times, box, settings)
     early = [time for time in times if time < closing]
     refined = _in_region(region, [*early, closing], box, settings)
     if refined.last is not None:
@@ -106,6 +109,32 @@ def _until_closed(
         ).all():
             refined.failure = refined.failure or left.failure or Failure(Code.GRID_STALLED)
     return refined
+
+
+def _by_decades(
+    region: Region, times: Sequence[float], box: Floats | None, settings: Settings
+) -> Refined:
+    """A grid that resolves the first of some far-apart times would be slow to reach the last."""
+    equation = region.equation
+    is_sharp = equation.has_exits or equation.places is not None or switches(equation.observables)
+    count = int(np.searchsorted(times, times[0] * _WIDEST_RATIO, "right"))
+    if not is_sharp or count == len(times) or times[0] == 0:
+        return _in_region(region, times, box, settings)
+    shape = (
+        len(equation.observables if equation.places is None else equation.places),
+        len(region.starts),
+    )
+    early, late = (
+        _in_region(region, times[:count], box, settings),
+        _by_decades(region, times[count:], box, settings),
+    )
+    values, errors = (
+        np.concatenate(
+            [np.broadcast_to(a, (count, *shape)), np.broadcast_to(b, (len(times) - count, *shape))]
+        )
+        for a, b in ((early.values, late.values), (early.errors, late.errors))
+    )
+    return Refined(values, errors, early.failure or late.failure, late.last)
 
 
 def _in_region(
@@ -135,6 +164,7 @@ def _in_region(
     pilot = Pilot(equation, settings)
     ends = np.array([[end.place for end in pair] for pair in equation.ends]).T
     paths = pilot.explore(starts.draw(PATHS).clip(*ends), times)
+    witness.require_no_mass_on_steps(equation, paths, times)
     layout = lay_out(equation, starts, paths, times, box)
     if times[-1] == math.inf:
         measure = LongRun(starts, paths, settings).measure

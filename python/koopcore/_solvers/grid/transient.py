@@ -27,7 +27,7 @@ from .starts import Starts
 from .varying import Varying
 
 # In multiply-adds: a few seconds.
-_AFFORDABLE = 3e10
+_AFFORDABLE = 1e10
 
 
 @dataclass
@@ -219,7 +219,7 @@ class Transient:
         else:
             evolved = engine.backward(np.broadcast_to(rows, (len(times), *rows.shape[1:])), times)
             values = self._read(scheme, evolved, coarse)
-        ends = np.array([0.0, times[-1]])
+        ends = np.array([1e-6, 1 - 1e-9]) * times[-1]
         sources = np.abs(scheme.sources(scheme.coefficients(ends), ends)).max(axis=0)
         return Sweep(
             values,

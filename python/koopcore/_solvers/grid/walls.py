@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..._model.roots import real_roots, singular_points
+from ..._model.scales import switches
 from ..._numerics.arrays import Floats
 from .equation import End, Equation, Wall
 
@@ -124,6 +125,7 @@ def _classify(
         for part in equation.parts
         if part is not equation.covariance.get((axis, axis)) or _is_fractional(noise_power)
     )
+    is_rough |= any(place in real_roots(part, symbol) for part in switches(equation.parts))
     if (noise_power > 0.05).all() and (drift_power > -0.05).all():
         return End(place, Wall.DEGENERATE, is_trap, is_rough, is_reached)
     is_bessel = (np.abs(drift_power + 1) < 0.05) & (np.abs(noise_power) < 0.05)

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._language.functions import DISCONTINUOUS
 from ..._numerics.arrays import Floats
+from ..._runtime.failures import Code, Refusal
+from .equation import Equation
 from .level import Claim
 from .pilot import Paths, Pilot
 
@@ -36,6 +39,22 @@ def confirms(pilot: Pilot, paths: Paths, claims: Sequence[Claim], payoff: float)
             return True
         before = means
     return False
+
+
+def require_no_mass_on_steps(equation: Equation, paths: Paths, times: Sequence[float]) -> None:
+    """A grid counts half of the mass that lies exactly on a step, which noise rules out."""
+    for step in set().union(*(part.atoms(*DISCONTINUOUS) for part in equation.observables)):
+        own = [i for i, variable in enumerate(equation.variables) if step.has(variable)]
+        if not own or (len(own) == 1 and equation.variance(own[0]) != 0):
+            continue
+        gaps = equation.sample(step.args[0], np.moveaxis(paths.points, 2, 0), paths.times[:, None])
+        reach = np.nanmax(np.abs(gaps), initial=0)
+        is_asked = np.isin(paths.times, [*times, paths.times[-1]]) & (paths.times > 0)
+        for low, middle, high in np.sort(gaps[is_asked], axis=1)[
+            :, np.array([2, 4, 6]) * gaps.shape[1] // 8
+        ]:
+            if high - low <= 1e-9 * reach and abs(middle) <= 0.003 * reach:
+                raise Refusal(Code.MASS_ON_STEP, name=equation.variables[own[0]])
 
 
 def _testimony(paths: Paths, claim: Claim, payoff: float) -> tuple[Floats, Floats]:
