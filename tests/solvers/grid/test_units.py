@@ -11,9 +11,9 @@ GRID = {"method": "grid", "time_limit": 600}
 SEEDS = range(4)
 
 
-def rescaled(seed, least=-12, **equations):
+def rescaled(seed, **equations):
     """From each variable's drift and noise in x and y, the model in X = a x, Y = b y and c t."""
-    a, b, c = (10 ** np.random.default_rng(seed).uniform(least, 12, 3)).tolist()
+    a, b, c = (10 ** np.random.default_rng(seed).uniform(-12, 12, 3)).tolist()
     lines = [f"a = {a}; c = {c}; x = X/a"] + [f"b = {b}; y = Y/b"] * ("Y" in equations)
     for (name, (drift, noise)), unit in zip(equations.items(), "ab", strict=False):
         lines.append(f"d{name} = {unit}/c*({drift}) dt + {unit}/sqrt(c)*{noise} dW{len(lines)}")
@@ -62,7 +62,7 @@ def test_a_steady_state_in_two_variables(seed):
     assert_digits(result, a**2 * gibbs_mean(np.square), a**2 * 1e-14, 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     ("equations", "rates"),
     [
@@ -72,7 +72,7 @@ def test_a_steady_state_in_two_variables(seed):
     ids=["one variable", "two variables"],
 )
 def test_a_spectrum_at_large_sizes_and_long_times(seed, equations, rates):
-    sde, _, _, c = rescaled(seed, , **equations)
+    sde, _, _, c = rescaled(seed, **equations)
     modes = kc.spectrum(sde, 3, rtol=1e-4, **GRID)
     assert_within(modes, np.divide(rates, c), 1e-8 / c)
     assert (modes.errors[1:] <= 1.1e-4 * np.abs(modes.values[1:])).all()

@@ -126,7 +126,7 @@ class Span:
         return Stretch((*stretch.clusters, *graded), stretch.uniform)
 
     def _grading(self, place: float) -> int:
-        """Where the noise vanishes the solution can go as a root, and small cells cost no digits."""
+        """Where the noise vanishes the solution can go as a root, and small cells are harmless."""
         return (
             2 * _GRADING + 1
             if place in self.box and self.line.motion(np.array([place]))[1] == 0

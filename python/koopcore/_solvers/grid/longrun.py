@@ -251,10 +251,8 @@ class LongRun:
             shares = (chain.arrivals(chain.visits(v)) + v[chain.anchors] for v in vectors)
             masses = np.array([chain.weighted(own) for own in shares])
         # Rows that do not sum to exactly zero act as a faint killing until the anchor is met.
-        blur = (
-            0.1 * EPSILON * level.drain * (np.abs(steady) @ total_rate(chain.rates))
-            + chain.accuracy
-        )
+        killing = 0.2 * EPSILON * np.linalg.norm(steady * total_rate(chain.rates))
+        blur = killing * (np.abs(drain) + np.abs(steady) @ np.abs(drain)) + chain.accuracy
         return as_density(level, scheme, masses[:, None], blur * np.abs(masses[:, None]))
 
     def _stays(self, scheme: Scheme, rows: Floats, masses: Floats) -> Claim:
