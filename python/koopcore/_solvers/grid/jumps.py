@@ -74,7 +74,8 @@ class Landings:
             first = changes.argmax(axis=-1)[..., None]
             roots = root_between(excess, edges[first], edges[first + 1])
             found.append(np.where(changes.any(axis=-1, keepdims=True), roots, edges[0]))
-        if self._equation.places is not None and len(self._moved) == 1:
+        is_rough = self._equation.places is not None or self._equation.variance(self._moved[0]) == 0
+        if is_rough and len(self._moved) == 1:
             found = [edges[::8], edges[-1:], *found[1:], self._scores_of_nodes()]
         shape = np.broadcast_shapes(*(part.shape[:-1] for part in found))
         return np.sort(
@@ -82,7 +83,7 @@ class Landings:
         )
 
     def _scores_of_nodes(self) -> Floats:
-        """A density reads single weights, so each cell needs a panel of its own."""
+        """A panel for each cell, as a density or a solution that no noise smooths needs."""
         mark, axis, scores = self._jump.marks[0], self._axes[self._moved[0]], panel_edges(2000)
         landed = self._landed({mark.symbol: quantile(mark)(scores)}, mirrored=False)[self._moved[0]]
         tables = landed.reshape(-1, len(scores))

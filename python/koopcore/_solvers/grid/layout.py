@@ -112,7 +112,7 @@ class Span:
             sharp += [place] * (end.wall is Wall.EXIT)
             kinks += line.landing_on(end.place, points) if end.wall is Wall.EXIT else []
             layers += self._wall_layer(side)
-            if equation.size < 3:
+            if equation.size < (2 if end.wall is Wall.DEGENERATE else 3):
                 # One-sided differences have a lower order, which closer nodes make up for.
                 layers.append(Cluster(place, 0.3 / stretch.density(place), FEATURE))
             if end.wall is Wall.EXIT and 0 < self.clearances[side] < 1e-3 * core:

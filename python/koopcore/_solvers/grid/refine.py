@@ -99,6 +99,10 @@ def refine(
         best.failure = _refine(measure, box, is_confirmed, is_low_order, settings, best)
     except Refusal as refusal:
         best.failure = refusal.failure
+        if best.failure.code is Code.GRID_STALLED and best.last is not None:
+            leaks = best.last.leaks.items()
+            if gross := [face for face, leak in leaks if (leak > 0.01 * best.last.scale).any()]:
+                best.failure, best.errors = box.failure(gross[0]), np.inf + np.abs(best.errors)
     except LimitError:
         best.failure = out_of_resources(settings).failure
     return best
@@ -172,7 +176,7 @@ def _refine(
                     continue
         elif faces and len(levels) > 2:
             worst = max(faces, key=excess.__getitem__)
-            if (level.leaks[worst] > tolerance)[is_open].any():
+            if (sum(level.leaks.values()) > 0.5 * tolerance)[is_open].all():
                 best.errors = np.where(is_open, np.inf, best.errors)
                 return box.failure(worst)
         if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():

@@ -19,7 +19,7 @@ from .density import as_density
 from .explicit import Evolved, Explicit
 from .implicit import Implicit, Stalled
 from .layout import TASK, Layout, axes_of, escapes, returns
-from .level import Claim, Level, occupied, ripples
+from .level import Claim, Level, occupied
 from .pilot import Paths
 from .projection import project
 from .scheme import Coefficients, Scheme, total_rate
@@ -319,7 +319,6 @@ class Transient:
             reached,
             self._claims(scheme, rows, vectors, sweep),
         )
-        level.ripples = ripples(scheme, sweep.visits[:, -1].sum(axis=0))
         largest = scale.max(axis=(0, 2))
         weights = 1 + (harm / np.where(largest, largest, 1)[:, None]).max(axis=0)
         caps, losses = sweep.clock.losses(weights, ends, pace)
