@@ -226,6 +226,6 @@ def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool, has_w
     # Three grids cannot show that the changes have begun to fall at the order of the method.
     floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
     if has_walls and len(levels) > 3:
-        # Errors of two orders cancel on one grid, and then stay level over the next two.
-        floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2)
+        # Errors of two orders cancel on one grid, and then stay level over two close ones.
+        floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2 * (ratio < 1.3))
     return np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))

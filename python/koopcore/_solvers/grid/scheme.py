@@ -280,8 +280,13 @@ class Scheme:
         rate = self.flat(self.sample(self.equation.running, time), time) * self.live
         payoffs = self.payoffs(time)
         if payoffs.any():
+            ones = np.ones(self.size)
             for term, factor in coefficients.items():
-                rate = rate + factor * (self.matrix({term: np.ones(self.size)}) @ payoffs.T).T
+                paid, unit = payoffs, {term: ones}
+                chain = self.mixed(unit)[0] if term.kind == MIXED else self.unmixed(unit)
+                for columns, weights in reversed(chain):
+                    paid = np.einsum("...ij,ij->...i", paid[..., columns], weights)
+                rate = rate + factor * paid
         rate = rate + self.corrections(coefficients, time)
         self.require_finite(rate)
         return rate

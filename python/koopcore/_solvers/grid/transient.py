@@ -103,7 +103,7 @@ class Transient:
         )
         accuracy = 1e-2 * least / ((largest or 1) * (1 if self._is_forward else scheme.size))
         accuracy = float(np.clip(accuracy or 1e-12, 1e-200, 1e-3 * max(self._settings.rtol, 1e-9)))
-        cap = 0 if before is None else before.cap
+        cap = (0 if before is None else before.cap) if leak.open_faces(layout) else math.inf
         true = None if equation.varies_in_time else scheme.coefficients()
         clock = Clock(max(self._least_cap(scheme, true, fineness), cap))
         if true is None:
