@@ -25,7 +25,7 @@ def covering_lines(
     late = paths.times >= min(times[0], paths.times[-1] / 2)
     points = paths.points[late].reshape(-1, problem.model.size)
     # The mean shows a well that the paths have not found in their time.
-    means = np.empty((len(problem.functions), 0))
+    means: Floats = np.empty((len(problem.functions), 0))
     if paths.times[-1] < times[-1]:
         loose = options.settings().with_atol(0).with_floor(0.01)
         found = solved(problem, np.array(times[-1]), (len(problem.starts),), options, loose)

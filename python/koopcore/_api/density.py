@@ -22,7 +22,7 @@ from .result import Axis, Result
 from .sde import SDE, model_of
 
 # The default atol, as a share of rtol times the height of the density.
-FLOOR = 0.01
+FLOOR = 0.1
 _PLOTTED_POINTS = {1: 200, 2: 64}
 
 
@@ -150,7 +150,7 @@ def density(
     variables
         Names, for the marginal law of those variables. By default all.
     atol
-        By default a hundredth of rtol times the height of the density, so that tails need no
+        By default a tenth of rtol times the height of the density, so that tails need no
         more work than the bulk. Pass 0 for relative accuracy there too.
 
     The other parameters are those of `expectation`.

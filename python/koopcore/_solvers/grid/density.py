@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,9 @@ def as_density(level: Level, scheme: Scheme, masses: Floats, errors: Floats) -> 
         return values.reshape(*shape, -1).transpose(1, 2, 0)
 
     ends = np.array([[end.place for end in equation.ends[i]] for i in kept])
-    is_possible = ((ends[:, 0] <= equation.places) & (equation.places <= ends[:, 1])).all(axis=1)
+    is_possible: Any = ((ends[:, 0] <= equation.places) & (equation.places <= ends[:, 1])).all(
+        axis=1
+    )
     for k, axis in enumerate(axes):
         is_possible &= (axis.chart.low < equation.places[:, k]) & (
             equation.places[:, k] < axis.chart.high

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -115,7 +115,7 @@ class Equation:
         return self.gap is not None or Wall.EXIT in walls
 
     def sample(
-        self, expr: sp.Expr, coordinates: Sequence[Any], time: Any = 0.0, marks: Any = ()
+        self, expr: sp.Expr, coordinates: Iterable[Any], time: Any = 0.0, marks: Any = ()
     ) -> Any:
         """`time` counts from t0. The result has only the axes that `expr` depends on."""
         values = dict(zip(self.variables, coordinates, strict=True))

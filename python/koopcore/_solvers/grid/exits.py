@@ -39,7 +39,8 @@ def bounded(
     equation: Equation, starts: Starts, until: Condition, payoff: sp.Expr, last: float
 ) -> Iterator[Bounded]:
     """Starts between different walls get an equation each. None may have left already."""
-    variables, squares, others = equation.variables, {}, []  # type: ignore[var-annotated]
+    variables, others = equation.variables, []
+    squares: dict[int, list[Condition]] = {}
     for piece in pieces(until):
         own = [i for i, variable in enumerate(variables) if variable in symbols_of(piece)]
         is_timed = TIME in symbols_of(piece)
@@ -64,8 +65,7 @@ def bounded(
         columns = (
             np.flatnonzero(groups == group) if starts.points is not None else np.arange(len(starts))
         )
-        own = starts if groups.max() == 0 else Starts.at(centres[columns])
-        part = Bounded(columns, equation, own)
+        part = Bounded(columns, equation, Starts.at(centres[columns]) if groups.max() else starts)
         for axis in squares:
             centre = centres[groups == group][0, axis]
             part = _walled(part, axis, squares[axis], places[axis], centre, payoff, last)
@@ -84,7 +84,7 @@ def _moving_wall(piece: Condition, variable: sp.Symbol) -> tuple[int, sp.Expr] |
 
 def _places(own: list[Condition], variable: sp.Symbol, centres: Floats) -> Floats:
     """Where the fixed walls are, in ascending order."""
-    found = [np.empty(0)]
+    found: list[Floats] = [np.empty(0)]
     for piece in (piece for piece in own if TIME not in symbols_of(piece)):
         if wall := _moving_wall(piece, variable):
             found.append(np.array([float(wall[1])]))

@@ -160,7 +160,7 @@ class Landings:
                 sums = np.bincount(
                     slots.ravel(), (shares * weights[..., None]).ravel(), len(own) * axis.size
                 )
-                return sums.reshape(len(own), -1)
+                return np.asarray(sums, float).reshape(len(own), -1)
             factors.append(np.zeros((*own.shape, axis.size)))
             np.put_along_axis(factors[-1], nodes.astype(np.intp), shares, axis=-1)
         first, second = factors

@@ -88,7 +88,8 @@ class Span:
         """Places from a face of the box outwards, as far as a model is likely to have features."""
         far = 1e9 * (self.box[1] - self.box[0])
         limit = np.clip(self.limits[side], self.box[0] - far, self.box[1] + far)
-        return self.points(*sorted([self.box[side], limit]))[:: 1 if side else -1]
+        low, high = sorted([self.box[side], limit])
+        return self.points(low, high)[:: 1 if side else -1]
 
     @cached_property
     def stretch(self) -> Stretch:
@@ -320,7 +321,7 @@ def _wrapped(span: Span) -> Span:
 def _about_equilibria(spans: list[Span]) -> Layout:
     """In the long run the paths may be in a well that none has found."""
     equation = spans[0].line.equation
-    rests = np.empty((0, equation.size))
+    rests: Floats = np.empty((0, equation.size))
     if equation.size > 1:
         rests = zeros(lambda x: [equation.sample(a, x) for a in equation.drift], *_middle(spans))
         ends = np.array([[end.place for end in pair] for pair in equation.ends])

@@ -103,8 +103,9 @@ class Chain:
     def means(self, function: Floats) -> tuple[Floats, Floats]:
         """In each steady state, with errors. Adding a product of the generator changes no mean,
         and the one that makes the function constant leaves nothing to the masses' own errors."""
-        means, potential = np.zeros(len(self.anchors)), np.zeros(len(function))
-        errors = np.full(len(means), np.inf)
+        means: Floats = np.zeros(len(self.anchors))
+        potential = np.zeros(len(function))
+        errors: Floats = np.full(len(means), np.inf)
         for _ in range(_MOST_CORRECTIONS):
             product, rounding = self._applied(potential)
             before, means = means, self._in_sets(function + product)
@@ -123,11 +124,11 @@ class Chain:
         return means, errors
 
     def _in_sets(self, function: Floats) -> Floats:
-        return np.bincount(self._sets, (self.masses * function)[self.is_closed])
+        return np.bincount(self._sets, (self.masses * function)[self.is_closed]).astype(float)
 
     def extended(self, known: Floats, rate: Floats) -> tuple[Floats, Floats]:
         """From values on the anchors and the exits to all nodes, with errors."""
-        values, change = known * ~self.is_free, np.zeros(len(known))
+        values, change = known * ~self.is_free, 0 * known
         for step in range(_MOST_CORRECTIONS):
             product, _ = self._applied(values)
             before, change = change, self.total(product + rate)
@@ -219,8 +220,8 @@ class LongRun:
                 lost = cost + leak.change_since_midway(scheme, layout[face[0]], face[1], limits)
                 met[face] = 0
             elif equation.jumps:
-                count, there = leak.jumped(scheme, face, chain.rates, exposure[0], 0.0)
-                past = there + count * (scale + np.abs(limits).max(axis=1))
+                jumps, there = leak.jumped(scheme, face, chain.rates, exposure[0], 0.0)
+                past = there + jumps * (scale + np.abs(limits).max(axis=1))
                 met |= {face: 0} if (past > lost).any() else {}
                 lost = lost + past
             leaks[face] = np.outer(lost, gain)[None]

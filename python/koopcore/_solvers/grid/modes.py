@@ -160,7 +160,10 @@ class _Spectrum:
             # The eigenvalues are real, so the slowest are the nearest to zero.
             shift = self._rate / 4
             factors = Banded(scheme, restricted(matrix, scheme.live, -1.0, shift), settings)
-            product = factors.solve
+
+            def product(vector: Floats) -> Floats:
+                return factors.solve(vector)
+
         else:
             time = 0.7 / self._rate
             engine = Explicit(scheme, coefficients, [time], settings)

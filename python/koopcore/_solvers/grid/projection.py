@@ -49,7 +49,7 @@ def _by_axes(scheme: Scheme, expr: sp.Expr, found: list[sp.Expr], time: float) -
     rules = []
     for i, (symbol, axis) in enumerate(zip(equation.variables, scheme.axes, strict=True)):
         edges = (-axis.margins[0] + 1e-6, axis.size - 1 + axis.margins[1] - 1e-6)
-        roots = [np.empty(0)]
+        roots: list[Floats] = [np.empty(0)]
         for switch in (switch for switch in found if switch.has(symbol)):
 
             def gap(index: Floats, switch: sp.Expr = switch, axis: Axis = axis) -> Floats:

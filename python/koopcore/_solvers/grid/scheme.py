@@ -121,7 +121,8 @@ class Scheme:
     @cached_property
     def _exits(self) -> list[tuple[NDArray[np.bool_], sp.Expr]]:
         """The nodes of each exit, and its payoff."""
-        equation, found = self.equation, []
+        equation = self.equation
+        found: list[tuple[Any, sp.Expr]] = []
         for axis, side in self._faces(Wall.EXIT):
             nodes = self.face(axis, side)
             if equation.variance(axis) == 0 and not equation.varies_in_time:

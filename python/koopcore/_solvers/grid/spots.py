@@ -64,7 +64,7 @@ def spots(equation: Equation, centre: Floats, widths: Floats, time: float) -> li
 
     edges = sorted((part for shape, part in pairs if shape is Shape.SWITCH), key=str)
     if len(edges) > 2 and any(shape is Shape.SWITCH for shape, _ in coupled):
-        corners = [np.empty((0, equation.size))]
+        corners: list[Floats] = [np.empty((0, equation.size))]
         for group in list(combinations(edges, equation.size))[:_MOST_PAIRS]:
             meet = zeros(
                 lambda x, g=group: [equation.sample(e, x, time) for e in g], centre, widths, 8

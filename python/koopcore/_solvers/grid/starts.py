@@ -108,7 +108,8 @@ class Averages(Values):
 
     def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
         points, masses = self._law.fine_rule(coarse)
-        points, centre = ((x - self._frame[0]) / self._frame[1] for x in (points, self._law.centre))
+        origin, unit = self._frame
+        points, centre = (points - origin) / unit, (self._law.centre - origin) / unit
         if self._is_tail:
             low, high = (np.array(self.extent()) + centre) / 2
             reach = _HEAVY * np.ptp(points[masses[0] > 1e-3 * masses[0].max()])
@@ -118,7 +119,7 @@ class Averages(Values):
         rows = [
             np.bincount(nodes.ravel(), (weights.T * row).T.ravel(), axis.size) for row in masses
         ]
-        return np.array(rows)[choices]
+        return np.array(rows, float)[choices]
 
 
 @dataclass(frozen=True, eq=False)

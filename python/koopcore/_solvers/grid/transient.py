@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,38 +15,13 @@ from ..._problem.settings import Settings
 from . import leak
 from .clock import Clock
 from .density import as_density
-from .explicit import Evolved, Explicit
-from .implicit import Implicit, Stalled
 from .layout import TASK, Layout, axes_of, escapes, returns
 from .level import Claim, Level, occupied
 from .pilot import Paths
 from .projection import project
 from .scheme import Coefficients, Scheme, total_rate
 from .starts import Starts
-from .varying import Varying
-
-# In multiply-adds: a few seconds.
-_AFFORDABLE = 1e10
-
-
-@dataclass
-class Sweep:
-    """`values` and `errors` are [time][row][column]. The rest describe where the mass goes: that
-    of each column, or else that of one probe which covers them all."""
-
-    values: Floats
-    errors: Floats
-    #: Each is [column or 1][time][node].
-    masses: Floats
-    mass_errors: Floats
-    visits: Floats
-    #: [column or 1][time]
-    paid: Floats
-    rates: Coefficients
-    sources: Floats
-    clock: Clock
-    #: [time][row][node], if the sweep went backward.
-    evolved: Floats | None
+from .sweep import Sweep, Sweeper, paired
 
 
 class Transient:
@@ -106,14 +80,17 @@ class Transient:
         cap = (0 if before is None else before.cap) if leak.open_faces(layout) else math.inf
         true = None if equation.varies_in_time else scheme.coefficients()
         clock = Clock(max(self._least_cap(scheme, true, fineness), cap))
+        sweeper = Sweeper(
+            scheme, starts, times, rows, vectors, self._is_forward, coarse, self._settings
+        )
         if true is None:
-            sweep = self._varying(scheme, rows, vectors, clock, fineness, coarse)
+            sweep = sweeper.varying(self._marks, fineness, clock)
         else:
-            sweep = self._constant(scheme, true, rows, vectors, clock, fineness, coarse, accuracy)
+            sweep = sweeper.constant(true, self._rates(true, fineness), clock, accuracy)
         # A start beside an exit reads part of its value from the payoff there.
         if equation.has_exits and not equation.is_rate:
             sweep.values += starts.read(scheme.axes, scheme.payoffs()[None], coarse)
-        return self._judged(layout, scheme, rows, vectors, sweep, before, fineness)
+        return self._judged(layout, sweeper, sweep, before, fineness)
 
     def _rows(self, scheme: Scheme, time: float) -> Floats:
         if self._equation.is_rate:
@@ -138,133 +115,24 @@ class Transient:
         rates = [self._rates(own, fineness)[scheme.nearest(at)].max() for own, at in visited]
         return 1.2 * max(rates) or math.inf
 
-    def _constant(
-        self,
-        scheme: Scheme,
-        true: Coefficients,
-        rows: Floats,
-        vectors: Floats,
-        clock: Clock,
-        fineness: float,
-        coarse: bool,
-        accuracy: float,
-    ) -> Sweep:
-        times, settings = self._times, self._settings
-        rates = self._rates(true, fineness)
-        pace = clock.pace(rates)
-        slowed = {term: pace * factor for term, factor in true.items()}
-        explicit = Explicit(scheme, slowed, times, settings)
-        implicit = Implicit(scheme, true, times, settings)
-        implicit.budget = explicit.cost / 2
-        for engine in (implicit, explicit) if implicit.cost < implicit.budget else (explicit,):
-            coefficients = true if engine is implicit else slowed
-            sources = scheme.sources(true) * (1 if engine is implicit else pace)
-            probes = np.abs([*rows[-1], sources])
-            paying = sources * (not scheme.equation.is_rate)
-            try:
-                runs = [engine.evolve(v * scheme.live, True, accuracy, probes) for v in vectors]
-                forward = Evolved(*np.stack(runs, axis=1))
-                if self._is_forward:
-                    evolved = None
-                    values = _paired(rows, forward.states) + (forward.integrals @ paying).T[:, None]
-                    errors = _paired(np.abs(rows), forward.state_errors)
-                    errors += (forward.integral_errors @ np.abs(paying)).T[:, None]
-                else:
-                    evolved, noise = _backward(engine, rows, paying, accuracy, np.abs(vectors))
-                    values, errors = (
-                        self._read(scheme, evolved, coarse),
-                        self._read(scheme, noise, coarse, True),
-                    )
-                # Its errors are spread over all the nodes, which a small value cannot bear.
-                is_blurred = (
-                    errors > 0.3 * settings.tolerance(values)
-                ).any() and not settings.floor
-                if not (is_blurred and explicit.cost < _AFFORDABLE):
-                    break
-            except Stalled:
-                continue
-        if engine is implicit:
-            clock = Clock()
-        clock.record(rates, forward.integrals[:, -1].sum(axis=0))
-        masses, blur = forward.states, forward.state_errors
-        paid = forward.integrals @ sources
-        return Sweep(
-            values,
-            errors,
-            masses,
-            blur,
-            forward.integrals,
-            paid,
-            coefficients,
-            paying,
-            clock,
-            evolved,
-        )
-
-    def _varying(
-        self,
-        scheme: Scheme,
-        rows: Floats,
-        vectors: Floats,
-        clock: Clock,
-        fineness: float,
-        coarse: bool,
-    ) -> Sweep:
-        times = self._times
-        is_paid = not scheme.equation.is_rate
-        engine = Varying(scheme, self._marks, fineness, clock, self._settings)
-        masses, visits, paid = engine.forward(vectors * scheme.live, times)
-        if self._is_forward:
-            evolved, values = None, _paired(rows, masses) + paid.T[:, None] * is_paid
-        else:
-            evolved = engine.backward(np.broadcast_to(rows, (len(times), *rows.shape[1:])), times)
-            values = self._read(scheme, evolved, coarse)
-        ends = np.array([1e-6, 1 - 1e-9]) * times[-1]
-        sources = np.abs(scheme.sources(scheme.coefficients(ends), ends)).max(axis=0)
-        return Sweep(
-            values,
-            0 * values,
-            masses,
-            0 * masses,
-            visits,
-            paid,
-            engine.peaks,
-            sources * is_paid,
-            clock,
-            evolved,
-        )
-
-    def _read(
-        self, scheme: Scheme, functions: Floats, coarse: bool, absolute: bool = False
-    ) -> Floats:
-        flat = functions.reshape(-1, scheme.size)
-        return self._starts.read(scheme.axes, flat, coarse, absolute).reshape(
-            *functions.shape[:2], -1
-        )
-
     def _judged(
-        self,
-        layout: Layout,
-        scheme: Scheme,
-        rows: Floats,
-        vectors: Floats,
-        sweep: Sweep,
-        before: Level | None,
-        fineness: float,
+        self, layout: Layout, sweeper: Sweeper, sweep: Sweep, before: Level | None, fineness: float
     ) -> Level:
+        scheme, rows, vectors = sweeper.scheme, sweeper.rows, sweeper.vectors
         wanted = slice(-self._wanted, None)
         equation, times, sizes = self._equation, np.array(self._times), np.abs(rows)
         masses, visits = np.abs(sweep.masses), np.abs(sweep.visits)
         total = np.abs(vectors).sum(axis=1)
         paid = (visits @ np.abs(sweep.sources)).T[:, None]
-        local = _paired(sizes, masses) + paid
+        local = paired(sizes, masses) + paid
         if sweep.evolved is None:
-            gain, typical = np.ones(1), local
+            gain: Floats = np.ones(1)
+            typical = local
             rounding = 4 * EPSILON * local
         else:
             gain = self._starts.read(scheme.axes, np.ones((1, scheme.size)), False, True)[0]
             typical = local / vectors.sum()
-            rounding = 4 * EPSILON * self._read(scheme, np.abs(sweep.evolved), False, True)
+            rounding = 4 * EPSILON * sweeper.read(np.abs(sweep.evolved), absolute=True)
             total = np.ones(1)
             rounding += self._starts.beyond_rules(
                 scheme.axes, sweep.evolved, self._settings.tolerance(sweep.values)
@@ -364,25 +232,3 @@ class Transient:
 
             claims.append(Claim(time, function, mean, np.sqrt(square)))
         return claims
-
-
-def _paired(rows: Floats, masses: Floats) -> Floats:
-    """[time][row][column], from [time or 1][row][node] and [column][time][node]."""
-    return rows @ masses.transpose(1, 2, 0)
-
-
-def _backward(
-    engine: Explicit | Implicit, rows: Floats, sources: Floats, accuracy: float, probes: Floats
-) -> Floats:
-    """[values, errors][time][row][node]"""
-    versions = []
-    for version in rows:
-        runs = [engine.evolve(row, False, accuracy, probes) for row in version]
-        versions.append(np.stack([(run.states, run.state_errors) for run in runs], axis=2))
-    found = versions[0]
-    for k, version in enumerate(versions):
-        found[:, k] = version[:, k]
-    if sources.any():
-        run = engine.evolve(sources, False, accuracy, probes)
-        found += np.array([run.integrals, run.integral_errors])[:, :, None]
-    return found

@@ -122,7 +122,9 @@ class Varying:
                 continue
             for term, factor in coefficients.items():
                 self.peaks[term] = np.maximum(self.peaks.get(term, 0), np.abs(factor).max(axis=0))
-            terms = [(self._matrix(term), pace * factor) for term, factor in coefficients.items()]
+            terms: list[Any] = [
+                (self._matrix(term), pace * factor) for term, factor in coefficients.items()
+            ]
             if sources.any():
                 nodes = np.arange(scheme.size, dtype=np.int32)
                 column = (np.ones(scheme.size), (nodes, np.full_like(nodes, scheme.size)))
@@ -146,7 +148,8 @@ class Varying:
     def _explicit(self, slab: _Slab, forward: bool, steps: float) -> Advance:
         size = self._scheme.size + 1
         nodes = np.arange(size, dtype=np.int32)
-        direct, outer, inner, factors = [], [], [], [np.empty((len(_NODES), 0))]
+        direct, outer, factors = [], [], [np.empty((len(_NODES), 0))]
+        inner: list[Any] = []
         for matrix, samples in slab.terms:
             rows, columns = matrix.row.astype(np.int32), matrix.col.astype(np.int32)
             if (samples == samples[0]).all():
