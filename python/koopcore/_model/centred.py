@@ -71,6 +71,9 @@ class Centred:
             assert self._orders is not None
             for jump in self.lifting.jumps:
                 terms += jump_terms(jump, self.origin, self._orders)
+            # Opposite reactions cancel here, exactly, and not in doubles.
+            summed: dict[Any, Any] = collect(((m, k), c) for c, m, k in terms)  # type: ignore[misc]
+            terms = [(c, m, k) for (m, k), c in summed.items()]
         return _core.Table(self.lifting.size, [(to_float(c), m, k) for c, m, k in terms])
 
     def up_to(self, orders: Orders) -> Centred:

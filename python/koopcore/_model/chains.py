@@ -51,12 +51,12 @@ def is_linear(model: Model, variables: Collection[int]) -> bool:
     """Whether the jumps of these variables grow at most linearly, so that all moments exist."""
     for jump in model.generator.jumps:
         for i in jump.sizes.keys() & set(variables):
-            if _degree(jump.rate, model) + _degree(jump.sizes[i], model) > 1:
+            if degree(jump.rate, model) + degree(jump.sizes[i], model) > 1:
                 return False
     return True
 
 
-def _degree(expr: sp.Expr, model: Model) -> float:
+def degree(expr: sp.Expr, model: Model) -> float:
     symbols = [symbol for symbol in expr.free_symbols if symbol.name in model.index]
     if not symbols:
         return 0
@@ -77,12 +77,12 @@ def reactions_are_sound(model: Model, t0: float) -> bool:
         parts = [(jump.rate, True)]
         for i in sorted(used | dict(jump.reactants).keys()):
             symbol, least = model.variables[i], dict(jump.reactants).get(i, 0)
-            if (degree := _degree(jump.rate, model)) > 8 or len(parts) > 100:
+            if (order := degree(jump.rate, model)) > 8 or len(parts) > 100:
                 return False
             parts = [
                 (difference, is_allowed and k >= least)
                 for part, is_allowed in parts
-                for k, difference in enumerate(_differences(part, symbol, int(degree)))
+                for k, difference in enumerate(_differences(part, symbol, int(order)))
                 if difference != 0
             ]
         for part, is_allowed in parts:
@@ -91,11 +91,11 @@ def reactions_are_sound(model: Model, t0: float) -> bool:
     return True
 
 
-def _differences(expr: sp.Expr, symbol: sp.Symbol, degree: int) -> list[sp.Expr]:
-    values = [expr.xreplace({symbol: sp.Integer(n)}) for n in range(degree + 1)]
+def _differences(expr: sp.Expr, symbol: sp.Symbol, order: int) -> list[sp.Expr]:
+    values = [expr.xreplace({symbol: sp.Integer(n)}) for n in range(order + 1)]
     return [
         sp.expand(sum((-1) ** (k - n) * math.comb(k, n) * values[n] for n in range(k + 1)))
-        for k in range(degree + 1)
+        for k in range(order + 1)
     ]
 
 

@@ -65,6 +65,13 @@ def split_size(
     return parts
 
 
+def mean_size(jump: Jump, variable: int) -> sp.Expr:
+    """Over the marks, for a jump that the table holds."""
+    parts = split_size(jump.sizes[variable], jump.marks, lambda expr: {(): expr})
+    assert parts is not None
+    return sp.Add(*(plain[()] * sp.Rational(_mean(dict(marks), jump)) for plain, marks in parts))
+
+
 def jump_terms(
     lifted: LiftedJump, origin: Sequence[Any], orders: Orders
 ) -> Iterator[tuple[Any, Monomial, Monomial]]:

@@ -66,6 +66,11 @@ class Box:
         )
         return True
 
+    @property
+    def has_walls(self) -> bool:
+        spans = (span for span in self.layout if not span.is_periodic)
+        return any(not span.is_open(side) for span in spans for side in (0, 1))
+
     def balance(self, ripples: Floats | None) -> None:
         """An axis that is rougher than the others is refined faster. None is refined slower."""
         if ripples is not None and ripples.max() > 4 * ripples.min() > 0:
@@ -94,6 +99,10 @@ def refine(
         best.failure = _refine(measure, box, is_confirmed, is_low_order, settings, best)
     except Refusal as refusal:
         best.failure = refusal.failure
+        if best.failure.code is Code.GRID_STALLED and best.last is not None:
+            leaks = best.last.leaks.items()
+            if gross := [face for face, leak in leaks if (leak > 0.01 * best.last.scale).any()]:
+                best.failure, best.errors = box.failure(gross[0]), np.inf + np.abs(best.errors)
     except LimitError:
         best.failure = out_of_resources(settings).failure
     return best
@@ -130,7 +139,7 @@ def _refine(
             best.last, fineness = None, fineness * ratio
             continue
         tolerance = level.tolerance(settings)
-        resolution = _resolution(levels, ratio, is_low_order)
+        resolution = _resolution(levels, ratio, is_low_order, box.has_walls)
         errors = resolution + sum(level.leaks.values()) + level.slowing + level.rounding
         errors = np.where(np.isnan(errors), np.inf, errors)
         _log.debug(
@@ -167,7 +176,7 @@ def _refine(
                     continue
         elif faces and len(levels) > 2:
             worst = max(faces, key=excess.__getitem__)
-            if (level.leaks[worst] > tolerance)[is_open].any():
+            if (sum(level.leaks.values()) > 0.5 * tolerance)[is_open].all():
                 best.errors = np.where(is_open, np.inf, best.errors)
                 return box.failure(worst)
         if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():
@@ -201,7 +210,7 @@ def _leaking(level: Level, same_box: list[Level], tolerance: Floats, resolution:
     return faces
 
 
-def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> Any:
+def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool, has_walls: bool) -> Any:
     """From the last changes. One alone can be small by chance."""
     drains = np.array([level.drain for level in levels[-3:]])
     if len(levels) < 3 or not (np.abs(np.diff(np.log(drains))) < [1.5, 0.7]).all():
@@ -216,4 +225,7 @@ def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool) -> An
         return 2 * np.maximum(last, earlier / ratio**2) * np.maximum(2, rate / (1 - rate))
     # Three grids cannot show that the changes have begun to fall at the order of the method.
     floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
+    if has_walls and len(levels) > 3:
+        # Errors of two orders cancel on one grid, and then stay level over two close ones.
+        floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2 * (ratio < 1.3))
     return np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))
