@@ -136,9 +136,12 @@ def _read(
             rounding * size,
         )
         return [np.full(rows.count, part) for part in parts]
+    worth = rows.largest(cloud, time, reset) + payment
+    if network.has_left == 0 and network.model.generator.killing == 0 and mass.sum() > 0.5:
+        # With the mass put back in proportion, what is certain has no variance.
+        mass, worth = mass / mass.sum(), 2 * worth
     values, sizes = rows.read(states, mass, time)
     sizes += stepper.earned_size
-    worth = rows.largest(cloud, time, reset) + payment
     worth += time * largest(network, network.running, cloud, during)
     scale = np.abs(values) if network.problem.places is not None else sizes
     return [values + stepper.earned, sizes, stepper.lost * worth, rounding * scale + stepper.doubt]
