@@ -74,3 +74,10 @@ def test_one_wrong_entry_of_an_array_is_a_miss(monkeypatch, shift, missed):
     outcome = study.run("decay", 0)
     assert outcome.answered
     assert outcome.missed == missed
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_the_stated_error_holds_on_reactions(seed):
+    outcome = study.run(study.family_of(seed, "reactions"), seed, 600, 600)
+    assert outcome.answered, outcome.refusal or outcome.crash
+    assert outcome.ratio <= 1

@@ -75,7 +75,11 @@ def test_moments_that_do_not_close():
     sde = kc.SDE.parse("dx = -x^2 dt + (1 - x) dN; rate(dN) = 2")
     rest = integrate.quad(lambda s: 2 * np.exp(-2 * s) / (1 + s), 0, 0.1)[0]
     agrees(kc.element(sde, "x", "1", 0.1), rest)
-    agrees(kc.element(sde, "x", "x^2", 0.1), -0.1 * np.exp(-0.2))
+    # Halving jumps never lower the degree, so the series has finitely many terms to add.
+    halved = kc.SDE.parse("dx = -x^2 dt - x/2 dN; rate(dN) = 2")
+    found = kc.element(halved, "x", "x^2", 0.1)
+    assert found.method == "series"
+    agrees(found, 2 * (np.exp(-0.15) - np.exp(-0.1)))
 
 
 def test_spectrum_with_jumps():

@@ -3,6 +3,7 @@
 #include <functional>
 #include <numeric>
 #include <queue>
+#include <utility>
 
 #include "koopcore/master.hpp"
 #include "runtime/runtime.hpp"
@@ -44,6 +45,12 @@ class Dissection {
       const auto low = std::partition(begin, end, [&](auto i) { return side_[i] == kLow; });
       const auto high = std::partition(low, end, [&](auto i) { return side_[i] == kHigh; });
       std::for_each(begin, end, [&](auto i) { side_[i] = kOutside; });
+      // In the order of their places, neighbours on a cut make long runs in the factors.
+      std::sort(high, end, [&](auto a, auto b) {
+        const double* first = &chain_.places[a * width_];
+        const double* second = &chain_.places[b * width_];
+        return std::lexicographical_compare(first, first + width_, second, second + width_);
+      });
       if (high == low) continue;
       parts.emplace_back(begin, low);
       if (high - low < end - begin) parts.emplace_back(low, high);
@@ -91,6 +98,49 @@ class Dissection {
   std::vector<Side> side_;
 };
 
+// A run of neighbouring columns.
+struct Run {
+  std::int32_t begin;
+  std::int32_t end;
+};
+
+// The row that is being eliminated: dense values, and the columns that are in use.
+class WorkingRow {
+ public:
+  explicit WorkingRow(std::size_t size) : values(size), used_((size / kWord) + 1) {}
+
+  void add(Run run, double factor, const double* __restrict terms, std::int32_t diagonal) {
+    double* __restrict out = values.data() + run.begin;
+    for (std::int32_t k = 0; k < run.end - run.begin; ++k) out[k] += factor * terms[k];
+    for (std::int32_t begin = run.begin; begin < run.end;) {
+      const std::int32_t end = std::min(run.end, (begin | (kWord - 1)) + 1);
+      const std::uint64_t mask = (~std::uint64_t{0} >> (kWord - (end - begin))) << (begin % kWord);
+      std::uint64_t& word = used_[begin / kWord];
+      for (std::int32_t j = begin; (mask & ~word) != 0; ++j) {
+        if ((word & bit(j)) != 0) continue;
+        word |= bit(j);
+        j < diagonal ? earlier.push(j) : later.push_back(j);
+      }
+      begin = end;
+    }
+  }
+
+  double take(std::int32_t column) {
+    used_[column / kWord] &= ~bit(column);
+    return std::exchange(values[column], 0);
+  }
+
+  std::vector<double> values;
+  std::priority_queue<std::int32_t, std::vector<std::int32_t>, std::greater<>> earlier;
+  std::vector<std::int32_t> later;
+
+ private:
+  static constexpr std::int32_t kWord = 64;
+  static std::uint64_t bit(std::int32_t column) { return std::uint64_t{1} << (column % kWord); }
+
+  std::vector<std::uint64_t> used_;
+};
+
 }  // namespace
 
 ChainFactors::ChainFactors(const Chain& chain, double most_work, const Controls& controls) {
@@ -101,45 +151,46 @@ ChainFactors::ChainFactors(const Chain& chain, double most_work, const Controls&
   std::vector<std::int32_t> rank(size());
   for (std::int32_t i = 0; i < count; ++i) rank[order_[i]] = i;
 
-  std::vector<double> row(size());
+  WorkingRow row(size());
   std::vector<double> escapes(size());
-  std::priority_queue<std::int32_t, std::vector<std::int32_t>, std::greater<>> earlier;
-  std::vector<std::int32_t> later;
+  std::vector<Run> runs;
+  std::vector<std::size_t> first_run{0};
   double work = 0;
   for (std::int32_t i = 0; i < count; ++i) {
-    const auto add = [&](std::int32_t j, double rate) {
-      if (row[j] == 0) j < i ? earlier.push(j) : later.push_back(j);
-      row[j] += rate;
-    };
     const std::int32_t state = order_[i];
     for (std::int32_t k = chain.first[state]; k < chain.first[state + 1]; ++k) {
-      add(rank[chain.targets[k]], chain.rates[k]);
+      const std::int32_t j = rank[chain.targets[k]];
+      row.add({j, j + 1}, 1, &chain.rates[k], i);
     }
     double leaving = chain.leaving[state];
-    while (!earlier.empty()) {
-      const std::int32_t j = earlier.top();
-      earlier.pop();
-      const double rate = std::exchange(row[j], 0);
-      if (rate == 0) continue;
+    while (!row.earlier.empty()) {
+      const std::int32_t j = row.earlier.top();
+      row.earlier.pop();
+      const double rate = row.take(j);
       lower_.columns.push_back(j);
       lower_.values.push_back(rate);
       leaving += rate * escapes[j];
-      const std::size_t end = upper_.first[j + 1];
-      for (std::size_t k = upper_.first[j]; k < end; ++k) {
-        add(upper_.columns[k], rate * upper_.values[k]);
+      const double* terms = upper_.values.data() + upper_.first[j];
+      for (std::size_t k = first_run[j]; k < first_run[j + 1]; ++k) {
+        row.add(runs[k], rate, terms, i);
+        terms += runs[k].end - runs[k].begin;
       }
-      work += static_cast<double>(end - upper_.first[j]);
+      work += static_cast<double>(upper_.first[j + 1] - upper_.first[j]);
     }
     // A return to the state itself changes nothing. The pivot is the sum of all other ways on.
-    row[i] = 0;
     double pivot = leaving;
-    for (const std::int32_t j : later) {
-      if (row[j] == 0) continue;
-      pivot += row[j];
+    std::sort(row.later.begin(), row.later.end());
+    for (const std::int32_t j : row.later) {
+      const double rate = row.take(j);
+      if (j == i) continue;
+      pivot += rate;
       upper_.columns.push_back(j);
-      upper_.values.push_back(std::exchange(row[j], 0));
+      upper_.values.push_back(rate);
+      if (runs.size() == first_run.back() || runs.back().end != j) runs.push_back({j, j});
+      ++runs.back().end;
     }
-    later.clear();
+    row.later.clear();
+    first_run.push_back(runs.size());
     for (std::size_t k = upper_.first[i]; k < upper_.values.size(); ++k) upper_.values[k] /= pivot;
     escapes[i] = leaving / pivot;
     pivots_.push_back(pivot);

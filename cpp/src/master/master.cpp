@@ -13,6 +13,7 @@ using detail::Runtime;
 
 constexpr double kShortestWindow = 32;
 constexpr double kLongestWindow = 8192;
+constexpr std::size_t kRunaway = 10;
 constexpr double kLargestCount = 1e15;
 
 void validate(const Network& network) {
@@ -111,6 +112,7 @@ Passage MasterEquation::advance(const Stretch& stretch, const Controls& controls
   }
   Runtime runtime(controls);
   Passage passage;
+  std::size_t settled = graph_->size();
   for (double left = stretch.duration; left > 0;) {
     runtime.check();
     if (graph_->size() == 0) passage.elapsed = stretch.duration;
@@ -130,12 +132,23 @@ Passage MasterEquation::advance(const Stretch& stretch, const Controls& controls
     const double duration =
         rate * left < 1.5 * products_per_window_ ? left : products_per_window_ / rate;
     const double threshold = stretch.allowed / (size + 100);
-    if (!cross(*graph_, {rate, duration, threshold, stretch.most_states}, passage, runtime)) {
+    // A large graph that still multiplies in the shortest window will outgrow any limit.
+    const bool has_far_to_go = products > 4 * kShortestWindow;
+    const std::size_t most =
+        std::min(stretch.most_states, has_far_to_go && products_per_window_ == kShortestWindow
+                                          ? std::max(stretch.most_states / 10, kRunaway * settled)
+                                          : stretch.most_states);
+    if (!cross(*graph_, {rate, duration, threshold, most}, passage, runtime)) {
+      if (graph_->size() > most) {
+        passage.ending = Ending::too_large;
+        break;
+      }
       margin_ = 1.25;
       products_per_window_ = std::max(kShortestWindow, products_per_window_ / 2);
       continue;
     }
     left -= duration;
+    settled = graph_->size();
     // Long windows waste the fewest products, but short ones let the graph follow a moving law.
     const double growth = static_cast<double>(graph_->size()) / size;
     if (rate * duration > 0.9 * products_per_window_) {

@@ -122,12 +122,14 @@ def moments(
             apart = solved(covariances(problem), horizons, batch, options, _for_rows(settings, 5))
             _take_covariances(found, apart)
             is_met = _meets(found, settings, noisy)
+    is_whole = "master" in first.answer.method
     # About a start that is far from the mean, the variance is a small difference.
     for place in np.argwhere(~is_met[..., None])[:, :-1]:
         own, time = [part[tuple(place)] for part in found], horizons[tuple(place[: horizons.ndim])]
         single = problem.at(np.asarray(problem.starts.points)[place[-1:]]) if batch else problem
         for attempt in range(_MOST_PASSES):
-            centre = own[0].copy()
+            # About whole numbers, a count that is certain has exactly no variance.
+            centre = np.round(own[0]) if is_whole else own[0].copy()
             single = single.at(centre[None]) if problem.any_start else single
             again = _rows(
                 _about(single, centre),

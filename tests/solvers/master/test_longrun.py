@@ -27,7 +27,9 @@ def test_a_second_well_is_found_behind_any_barrier(volume):
 
 
 def test_a_symmetric_switch_forgets_its_side():
-    sde = kc.SDE.parse("0 -> U @ 60/(1 + (V/6)^2); U -> 0 @ U; 0 -> V @ 60/(1 + (U/6)^2); V -> 0 @ V")
+    sde = kc.SDE.parse(
+        "0 -> U @ 60/(1 + (V/6)^2); U -> 0 @ U; 0 -> V @ 60/(1 + (U/6)^2); V -> 0 @ V"
+    )
     found = kc.probability(sde, ["U > V", "U < V"], np.inf, [60, 0])
     assert found.value == pytest.approx([0.5, 0.5], abs=1e-5)
 
@@ -90,3 +92,9 @@ def test_spectrum_of_a_nonlinear_chain():
     truth = linalg.eigvalsh_tridiagonal(-up - down, coupling)[::-1][:4]
     found = kc.spectrum(kc.SDE.parse("0 -> X @ 100/(1 + X/20); X -> 0 @ X"), 4)
     assert np.all(np.abs(found.values - truth) <= found.errors + 1e-12)
+
+
+def test_what_is_certain_has_no_deviation():
+    found = kc.moments(kc.SDE.parse("S + I -> 2 I @ S*I; I -> R @ I"), np.inf, [1, 1, 0])
+    assert found.mean.value == pytest.approx([0.5, 0, 1.5])
+    assert found.std.value == pytest.approx([0.5, 0, 0.5])

@@ -28,9 +28,12 @@ def test_a_propensity_may_end_exactly_at_zero():
     assert found.value == pytest.approx(10 * -np.expm1(-0.5), rel=1e-6)
 
 
-def test_explosion():
+@pytest.mark.parametrize("time", [0.05, 5])
+def test_explosion(time):
+    sde = kc.SDE.parse("2 X -> 3 X @ mass_action(1)")
     with pytest.raises(kc.ConvergenceError, match="explodes: X"):
-        kc.expectation(kc.SDE.parse("2 X -> 3 X @ mass_action(1)"), "X", 5, [2])
+        kc.expectation(sde, "X", time, [2])
+    assert kc.first_passage(sde, "X >= 100", [2]).mean().value == pytest.approx(2 - 2 / 99)
 
 
 def test_no_steady_state():

@@ -75,7 +75,11 @@ def test_a_very_long_time():
     [
         ("10*(1 + sin(3*t))", lambda t: 10 * (1 + np.sin(3 * t)), []),
         ("8*step(t - 2.3)", lambda t: 8.0 * (t > 2.3), [2.3]),
-        ("5000*exp(-((t - 3.21)/0.001)^2)", lambda t: 5000 * np.exp(-((t - 3.21) ** 2) / 1e-6), [3.2, 3.22]),
+        (
+            "5000*exp(-((t - 3.21)/0.001)^2)",
+            lambda t: 5000 * np.exp(-((t - 3.21) ** 2) / 1e-6),
+            [3.2, 3.22],
+        ),
     ],
 )
 def test_rates_that_change(text, rate, marks):

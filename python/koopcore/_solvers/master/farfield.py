@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._language.tokens import shorten
 from ..._numerics.arrays import Floats
+from ..._runtime.failures import Code, Refusal
 from .network import Network
 
 _SCALES = np.geomspace(1, 1e12, 97)[:, None]
@@ -13,9 +16,9 @@ _DESCENTS = 96
 _STEPS = 250
 
 
-def escape_ray(network: Network, state: Floats, time: float = 0.0) -> Floats | None:
+def escape_ray(network: Network, state: Floats, is_free: Any, time: float = 0.0) -> Floats | None:
     """States ever further out, if the mean velocity leads outward at all of them."""
-    sizes = np.abs(state) * network.is_free
+    sizes = np.abs(state) * is_free
     if not sizes.any():
         return None
     leading = sizes >= 0.1 * sizes.max()
@@ -24,17 +27,23 @@ def escape_ray(network: Network, state: Floats, time: float = 0.0) -> Floats | N
     outward = (drift * np.sign(state) > 1e-9 * gross)[:, leading].all()
     # What the growth uses up would not last.
     is_drained = (drift[-1] < -1e6 * gross[0])[~leading].any()
-    return ray if outward and not is_drained else None
+    is_stopped = network.at(network.has_left, ray, time).any()
+    return ray if outward and not (is_drained or is_stopped) else None
 
 
-def exploding(network: Network, state: Floats, time: float) -> str:
-    """The names of the variables that outrun every exponential from here, if any."""
-    if (ray := escape_ray(network, state, time)) is None:
-        return ""
-    far = ray[[len(ray) // 2, -1]]
-    rates = np.abs(network.drift(far, time)[0]) / (np.abs(far) + 1)
-    racing = np.flatnonzero((rates[1] > 2 * rates[0]) & (far[1] != far[0]))
-    return shorten(", ".join(network.model.variables[i].name for i in racing))
+def refuse_explosion(network: Network, frontier: Floats, time: float) -> None:
+    """If some counts outrun every exponential from the frontier. However unlikely that is, it
+    makes their mean infinite."""
+    if not len(frontier):
+        return
+    for k in sorted({np.abs(frontier).sum(axis=1).argmax(), *np.abs(frontier).argmax(axis=0)}):
+        if (ray := escape_ray(network, frontier[k], True, time)) is None:
+            continue
+        far = ray[[len(ray) // 2, -1]]
+        rates = np.abs(network.drift(far, time)[0]) / (np.abs(far) + 1)
+        if len(racing := np.flatnonzero((rates[1] > 4 * rates[0]) & (far[1] != far[0]))):
+            names = ", ".join(network.model.variables[i].name for i in racing)
+            raise Refusal(Code.NETWORK_EXPLODES, names=shorten(names))
 
 
 def attractors(network: Network, typical: Floats, reach: float) -> Floats:

@@ -61,7 +61,11 @@ def solve(network: Network, start: Start) -> Column:
         if found := escape.settled(graph, limit, values, rounding, tolerance):
             values, truncation = found
             break
-        if graph.size > _PATIENCE and limit.leak + limit.doubt.sum() > 0.01 and network.rank < 3:
+        if (
+            graph.size > _PATIENCE
+            and limit.leak + limit.doubt.sum() > 0.01
+            and wells.are_missing(graph)
+        ):
             raise Refusal(Code.COUNTS_NEVER_SETTLE)
     if problem.any_start and limit.classes > 1:
         raise ModelError(DEPENDS_ON_START)
@@ -82,7 +86,10 @@ def _read(
     wait = _BEYOND * limit.longest_wait() if is_timed and lost else 0.0
     with np.errstate(all="ignore"):
         if not network.problem.has_orders:
-            values, sizes = rows.read(graph.states, limit.law)
+            law = limit.law
+            if not graph.removal.any() and not limit.leak:
+                law = law / law.sum()  # so that what is certain has no variance
+            values, sizes = rows.read(graph.states, law)
             worth = rows.largest(cloud) + payment + wait * largest(network, network.running, cloud)
             earned = graph.earning * limit.occupancy
             return values + earned.sum(), sizes + np.abs(earned).sum(), lost * worth
@@ -108,6 +115,14 @@ class Wells:
         self._network = network
         self._places: Floats | None = None
 
+    def are_missing(self, graph: Truncation) -> bool:
+        """Whether nothing bounds the counts, and nothing brings them to rest."""
+        network = self._network
+        reach = np.abs(graph.states).max()
+        return network.is_free.any() and not len(
+            farfield.attractors(network, graph.states[0], reach)
+        )
+
     def are_seen(self, graph: Truncation, limit: Limit) -> bool:
         """Whether the graph reaches every point at which the mean velocity comes to rest."""
         if not len(graph.frontier) or not (is_free := self._network.is_free).any():
@@ -115,7 +130,6 @@ class Wells:
         if self._places is None:
             typical = graph.states[(limit.law if limit.law.any() else limit.occupancy).argmax()]
             places = farfield.attractors(self._network, typical, np.abs(graph.states).max())
-            # Past an exit or a discount, a rare visit to a far well has no lasting weight.
             places = places[self._network.at(self._network.has_left, np.round(places)) == 0]
             self._places = np.unique(np.round(places[:, is_free]), axis=0)
         is_lasting = (limit.law * graph.out).any() or self._network.problem.has_orders
@@ -141,8 +155,8 @@ class _Escape:
         if not len(graph.frontier) or network.model.generator.killing != 0:
             return None
         flux = graph.flux(limit.occupancy + limit.doubt / np.where(graph.out > 0, graph.out, 1))
-        ray = farfield.escape_ray(network, graph.frontier[flux.argmax()])
-        if ray is None or network.at(network.has_left, ray).any():
+        ray = farfield.escape_ray(network, graph.frontier[flux.argmax()], network.is_free)
+        if ray is None:
             self._values.clear()
             return None
         far, *others = (self._rows.read(state[None], np.ones(1))[0] for state in ray[::-16][:4])

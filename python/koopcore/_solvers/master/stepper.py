@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ..._runtime.failures import Code, Refusal
 from . import farfield
 from .clock import Blend
 from .network import STEADY, Network
@@ -59,7 +56,7 @@ class Stepper:
             duration -= elapsed
             if ending == _DONE or duration <= 0:
                 return
-            self._refuse_explosion()
+            self.refuse_explosion()
             if ending != _STIFF:
                 raise network.too_large()
             growth = max(1, self.equation.size() / 5000) ** (1 if network.rank > 2 else 0.3)
@@ -82,10 +79,6 @@ class Stepper:
         self.earned_size += size
         self.products += products
 
-    def _refuse_explosion(self) -> None:
-        network, now = self._network, self._end - self._left
+    def refuse_explosion(self) -> None:
         states, _, is_live, *_ = self.equation.snapshot(False)
-        if len(frontier := states[~is_live]):
-            farthest = frontier[np.abs(frontier).sum(axis=1).argmax()]
-            if names := farfield.exploding(network, farthest, now):
-                raise Refusal(Code.NETWORK_EXPLODES, names=names)
+        farfield.refuse_explosion(self._network, states[~is_live], self._end - self._left)

@@ -93,6 +93,8 @@ def _run(
             _reset(network, stepper, reset, stop)
         if stop in wanted:
             found.append(_read(network, rows, stepper, stop, reset))
+    if now > 0:
+        stepper.refuse_explosion()
     run = _Run(*np.swapaxes(found, 0, 1))
     if problem.is_rate:
         run.sizes[:] = run.sizes.max()
