@@ -52,7 +52,7 @@ struct Enclosure {
   double height = 0;
   // A step's terms may be this many times larger than their sum.
   double cancellation = 1e3;
-  // A step ends at a term this small beside the sum.
+  // What the steps of one interval may leave out, beside their sum.
   double accuracy = 1e-15;
 };
 

@@ -134,7 +134,7 @@ class Propagator {
     std::copy_n(integral_.data(), generator_.size(), integral);
   }
 
-  [[nodiscard]] Propagation report() const { return {products_, std::sqrt(squared_error_)}; }
+  [[nodiscard]] Propagation report() const { return {products_, error_}; }
 
  private:
   // False, with the state as it was, if the series does not converge or cancels too much.
@@ -151,17 +151,19 @@ class Propagator {
     for (std::size_t k = 1; k + 1 < series.values.size(); ++k) {
       add_term(series, k);
       const double weight = std::abs(series.values[k]) + std::abs(series.values[k + 1]);
-      const bool fading = weight < std::abs(series.values[k - 1]) + std::abs(series.values[k]);
-      const bool may_end = fading && weight < 1e3 * enclosure_.accuracy;
+      const double ratio = weight / (std::abs(series.values[k - 1]) + std::abs(series.values[k]));
+      const bool may_end = weight == 0 || (ratio < 1 && weight < 1e3 * accuracy);
       if (k % (may_end ? 2 : kTermsBetweenNorms) != 0) continue;
       const double term = weight * norm(now_.data(), size_);
       largest = std::max(largest, term);
       if (!(term < allowed * start)) break;
-      if (!may_end || term > enclosure_.accuracy * start) continue;
+      // The terms to come have one sign on a slow mode, and so have the errors of all the steps.
+      const double rest = weight == 0 ? 0 : term / (1 - ratio) / 2;
+      if (!may_end || rest > accuracy * start) continue;
       const double result = norm(sum_.data(), size_);
       if (std::max(largest, start) > allowed * result) return false;
-      if (term > enclosure_.accuracy * result) continue;
-      squared_error_ += std::pow(((4 * kEpsilon * largest) + term) / result, 2);
+      if (rest > accuracy * result) continue;
+      error_ += ((2 * kEpsilon * largest) + rest) / result;
       std::swap(state_, sum_);
       for (std::size_t i = 0; i < size_; ++i) integral_.data()[i] += step_integral_.data()[i];
       return true;
@@ -196,7 +198,7 @@ class Propagator {
   double longest_;
   int retries_ = 0;
   std::uint64_t products_ = 0;
-  double squared_error_ = 0;
+  double error_ = 0;
 };
 
 }  // namespace

@@ -66,6 +66,8 @@ class Equation:
     gap: sp.Expr | None = None
     gap_payoff: sp.Expr = sp.S.Zero
     jumps: tuple[Jump, ...] = ()
+    #: For each variable, the walls that it never reaches, even if others come first.
+    natural_walls: tuple[tuple[float, float], ...] = ()
     #: These three are as in `Problem`. For a density the observables are 1 and its variables.
     is_rate: bool = False
     has_orders: bool = False

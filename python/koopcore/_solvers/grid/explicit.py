@@ -15,7 +15,17 @@ from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from .axis import DAMPING as DAMPING_STENCIL
 from .axis import FIRST, REACH, SECOND, WIDTH
-from .scheme import DAMPING, DIFFUSIVITY, JUMP, KILLING, SPEED, Coefficients, Rows, Scheme
+from .scheme import (
+    DAMPING,
+    DIFFUSIVITY,
+    JUMP,
+    KILLING,
+    SPEED,
+    Coefficients,
+    Rows,
+    Scheme,
+    total_rate,
+)
 
 _WAVES = np.exp(1j * np.outer(np.linspace(0.2, math.pi, 12), np.arange(-REACH, REACH + 1)))
 _SYMBOLS = {
@@ -44,7 +54,9 @@ class Explicit:
     ) -> None:
         self._scheme, self._coefficients, self._settings = scheme, coefficients, settings
         self._times = np.array(times)
-        self._cancellation = float(np.clip(1e-3 * settings.rtol / EPSILON, 30, 1e7))
+        # The rounding of every step adds up, and a step takes at least some fifty products.
+        steps = 1 + times[-1] * total_rate(coefficients, diffusion=0).max() / 50
+        self._cancellation = float(np.clip(0.01 * settings.rtol / EPSILON / steps, 30, 1e7))
         self._ellipse, products = _enclose(coefficients, self._times, self._cancellation)
         if not np.isfinite(self._ellipse).all():
             raise Refusal(Code.OVERFLOW)

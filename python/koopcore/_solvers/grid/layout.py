@@ -244,9 +244,8 @@ def lay_out(
     is_steady = times[-1] == math.inf
     clock = np.linspace(paths.times[-1] if is_steady else times[-1], 0, _SAMPLES)
     spans = []
-    for axis, ends in enumerate(equation.ends):
-        low, high = (end.place if end.wall is Wall.NATURAL else math.inf for end in ends)
-        chart = Chart(-math.inf if low == math.inf else low, high)
+    for axis in range(equation.size):
+        chart = Chart(*equation.natural_walls[axis] if equation.natural_walls else ())
         line = Line(equation, axis, chart, others, clock)
         span = _about_paths(line, cloud[:, axis], starts.extent[:, axis], paths, times[0])
         if equation.places is not None and np.ptp(starts.extent[:, axis]) == 0:

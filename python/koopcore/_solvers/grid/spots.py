@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -66,15 +67,17 @@ def spots(equation: Equation, centre: Floats, widths: Floats, time: float) -> li
     if len(edges) > 2 and any(shape is Shape.SWITCH for shape, _ in coupled):
         corners: list[Floats] = [np.empty((0, equation.size))]
         for group in list(combinations(edges, equation.size))[:_MOST_PAIRS]:
-            meet = zeros(
-                lambda x, g=group: [equation.sample(e, x, time) for e in g], centre, widths, 8
-            )  # type: ignore[misc]
+            meet = zeros(partial(_sampled, equation, group, time), centre, widths, 8)
             corners.append(_distinct(meet, widths)[:2])
         places = _distinct(np.concatenate(corners), widths)
         for place in places if len(places) > 1 else ():
             distance = np.sort(np.abs((places - place) / widths).max(axis=1))[1]
             found.append(Spot(place, distance * widths))
     return found[:_MOST_SPOTS]
+
+
+def _sampled(equation: Equation, parts: Sequence[sp.Expr], time: float, points: Any) -> list[Any]:
+    return [equation.sample(part, points, time) for part in parts]
 
 
 def _distinct(points: Floats, widths: Floats) -> Floats:
@@ -96,7 +99,7 @@ def _extremes(
     ]
     if any(slope.is_number for slope in slopes):
         return []
-    places = zeros(lambda x: [equation.sample(s, x, time) for s in slopes], centre, widths, 24)
+    places = zeros(partial(_sampled, equation, slopes, time), centre, widths, 24)
     places = places[np.argsort(np.abs((places - centre) / widths).sum(axis=1))]
     distances, found = np.geomspace(1e-7, 1, 57), []
     for place in _distinct(places, widths)[:4]:

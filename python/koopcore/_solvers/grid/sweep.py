@@ -90,6 +90,8 @@ class Sweeper:
         probes, paying = np.abs([*rows[-1], sources]), sources * (not self.scheme.equation.is_rate)
         runs = [engine.evolve(v * self.scheme.live, True, accuracy, probes) for v in self.vectors]
         masses, visits, blur, visits_blur = Evolved(*np.stack(runs, axis=1))
+        values: Floats
+        errors: Floats
         if self.is_forward:
             values = paired(rows, masses) + (visits @ paying).T[:, None]
             errors = paired(np.abs(rows), blur) + (visits_blur @ np.abs(paying)).T[:, None]
@@ -108,6 +110,7 @@ class Sweeper:
         is_paid, evolved = not scheme.equation.is_rate, None
         engine = Varying(scheme, marks, fineness, clock, self.settings)
         masses, visits, paid = engine.forward(self.vectors * scheme.live, times)
+        values: Floats
         if self.is_forward:
             values = paired(rows, masses) + paid.T[:, None] * is_paid
         else:

@@ -12,7 +12,7 @@ import sympy as sp
 from ..._model.roots import real_roots, singular_points
 from ..._model.scales import switches
 from ..._numerics.arrays import Floats
-from .equation import End, Equation, Wall
+from .equation import UNBOUNDED, End, Equation, Wall
 
 _LONGEST_COMMON_PERIOD = 16
 
@@ -28,6 +28,22 @@ def special_places(equation: Equation, axis: int) -> list[float]:
 
 def with_own_walls(equation: Equation, starts: Floats) -> Equation:
     """Adds the nearest walls about `starts`, [point][variable], inside those that it has."""
+    ends = free = _ends(equation, starts)
+    if any(pair != UNBOUNDED for pair in equation.ends):
+        free = _ends(replace(equation, ends=(UNBOUNDED,) * equation.size), starts)
+    natural = []
+    for own, unhindered in zip(ends, free, strict=True):
+        places = [-math.inf, math.inf]
+        for side, (end, other) in enumerate(zip(own, unhindered, strict=True)):
+            if end.wall is Wall.NATURAL:
+                places[side] = end.place
+            elif other.wall is Wall.NATURAL and other.place != end.place:
+                places[side] = other.place
+        natural.append((places[0], places[1]))
+    return replace(equation, ends=ends, natural_walls=tuple(natural))
+
+
+def _ends(equation: Equation, starts: Floats) -> tuple[tuple[End, End], ...]:
     ends = []
     for axis, given in enumerate(equation.ends):
         places, own = special_places(equation, axis), starts[:, axis]
@@ -51,7 +67,7 @@ def with_own_walls(equation: Equation, starts: Floats) -> Equation:
                 break
             pair.append(end)
         ends.append((pair[0], pair[1]))
-    return replace(equation, ends=tuple(ends))
+    return tuple(ends)
 
 
 def _spacing(places: list[float], place: float) -> float:
