@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .._model import chains
 from .._model.polynomial import Monomial
 from .._numerics.arrays import Floats
 from .._problem import arguments
+from .._problem.deviations import covariances
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, LimitError
@@ -116,6 +118,10 @@ def moments(
     is_met = np.full(horizons.shape + batch, True)
     if not first.answer.failures and (solver is None or solver._adaptive):
         is_met = _meets(found, settings, noisy)
+        if not is_met.all() and first.answer.method == "closed" and _is_splittable(problem):
+            apart = solved(covariances(problem), horizons, batch, options, _for_rows(settings, 5))
+            _take_covariances(found, apart)
+            is_met = _meets(found, settings, noisy)
     # About a start that is far from the mean, the variance is a small difference.
     for place in np.argwhere(~is_met[..., None])[:, :-1]:
         own, time = [part[tuple(place)] for part in found], horizons[tuple(place[: horizons.ndim])]
@@ -182,6 +188,23 @@ def _noisy(problem: Problem) -> Any:
 def _for_rows(settings: Settings, factor: float) -> Settings:
     tighter = settings.tightened(factor)
     return tighter.with_atol(0 if settings.scales_atol else tighter.atol).with_floor(tighter.rtol)
+
+
+def _is_splittable(problem: Problem) -> bool:
+    model = problem.model
+    is_linear = chains.is_linear(model, range(model.size))
+    is_linear = is_linear and all(chains.degree(a, model) <= 1 for a in model.generator.drift)
+    return bool(model.generator.jumps) and is_linear and problem.starts.points is not None
+
+
+def _take_covariances(found: list[Floats], apart: Solved) -> None:
+    """Where they are better."""
+    upper = np.triu_indices(found[0].shape[-1])
+    values, errors = np.moveaxis(apart.values, 0, -1), np.moveaxis(apart.errors, 0, -1)
+    for i, j in (upper, upper[::-1]):
+        is_better = errors < found[3][..., i, j]
+        for part, new in zip(found[2:], (values, errors), strict=True):
+            part[..., i, j] = np.where(is_better, new, part[..., i, j])
 
 
 def _about(problem: Problem, centre: Floats) -> Problem:

@@ -15,6 +15,7 @@ from .._language import format_expression, format_model, parse_model, read_text
 from .._language.algebra import Algebra
 from .._language.equations import TIME, Equations
 from .._language.pickling import reduction
+from .._language.sbml import is_xml, parse_sbml
 from .._language.tokens import is_name
 from .._model.construct import build_equations, with_values
 from .._model.lift import Lifting
@@ -93,11 +94,12 @@ class SDE:
             raise ModelError(f"expected model text, not {type(text).__name__}; see SDE.load")
         given = {} if params is None else params
         names = [str(name) for name in given] if isinstance(given, Mapping) else []
-        return cls.__new__(cls)._adopt(with_values(parse_model(text, names), given))
+        equations = parse_sbml(text) if is_xml(text) else parse_model(text, names)
+        return cls.__new__(cls)._adopt(with_values(equations, given))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], params: Mapping[Any, Any] | None = None) -> SDE:
-        """Read model text from a file in any common encoding."""
+        """Read model text, or SBML with the extra ``koopcore[sbml]``, in any common encoding."""
         text = read_text(path)
         with blaming(os.fspath(path)):
             return cls.parse(text, params)
@@ -150,6 +152,11 @@ class SDE:
 
     @cached_property
     def _exact_lifting(self) -> Lifting:
+        if self._model.symbolic.jumps or self._model.symbolic.resets:
+            raise ModelError(
+                "a jump has terms of every order, so its model has no finite table and no "
+                "polynomial form; matrix() shows how it acts on monomials"
+            )
         return Lifting(self._model.symbolic, exact=True)
 
     @cached_property
