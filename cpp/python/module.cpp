@@ -100,7 +100,7 @@ Program make_program(std::uint32_t registers,
                      std::vector<std::uint32_t> outputs) {
   Program program{registers, {}, std::move(outputs)};
   for (const auto& [operation, result, a, b, c, constant] : steps) {
-    if (operation < 0 || operation > static_cast<int>(Operation::max)) {
+    if (operation < 0 || operation > static_cast<int>(Operation::gamma)) {
       throw std::invalid_argument("unknown operation");
     }
     program.instructions.push_back({static_cast<Operation>(operation), result, a, b, c, constant});
@@ -143,6 +143,72 @@ py::tuple average(const Program& step, std::uint32_t noises, const Program& obse
   }
   return py::make_tuple(to_array(flat, {2, ensemble.steps.size(), observables.outputs.size(), 5}),
                         found.mishaps.clipped, found.mishaps.diverged);
+}
+
+Walker make_walker(std::array<Program, 4> programs, const std::array<std::uint32_t, 3>& counts,
+                   bool has_weight) {
+  auto& [begin, flow, event, observe] = programs;
+  const auto [noises, parts, uniforms] = counts;
+  return {std::move(begin), std::move(flow), std::move(event), std::move(observe), noises, parts,
+          uniforms, has_weight};
+}
+
+template <class T = double>
+std::vector<T> to_vector(const Array& array) {
+  std::vector<T> values(array.size());
+  std::transform(array.data(), array.data() + array.size(), values.begin(),
+                 [](double value) { return static_cast<T>(value); });
+  return values;
+}
+
+// The times, the steps between them, and whether each is reported.
+using Nodes = std::tuple<Array, Array, Array>;
+// The noises, the draws and the duration of each bin, the directions, and their Sobol numbers.
+using Leading = std::tuple<Array, Array, Array, Array, Array>;
+// The seed, the first replicate and their number, the first path of each and their number.
+using Paths = std::array<std::uint64_t, 5>;
+
+Course make_course(const Nodes& nodes, const std::optional<Leading>& leading, const Paths& paths,
+                   const Array& starts) {
+  const auto& [times, steps, reported] = nodes;
+  const auto [seed, first_replicate, replicates, first_path, count] = paths;
+  Lead lead;
+  if (leading) {
+    const auto& [noises, draws, durations, directions, sobol] = *leading;
+    lead = {to_vector<std::uint32_t>(noises), to_vector<std::uint64_t>(draws), to_vector(durations),
+            to_vector<float>(directions), to_vector<std::uint32_t>(sobol), {}};
+  }
+  return {to_vector(times), to_vector<std::uint64_t>(steps), to_vector<std::uint8_t>(reported),
+          to_vector(starts), lead, seed, first_replicate, replicates, first_path, count};
+}
+
+py::tuple to_tuple(const Troubles& found) {
+  return py::make_tuple(found.clipped, found.diverged, found.fault, found.work);
+}
+
+py::tuple trace(const Walker& walker, const Nodes& nodes, const std::optional<Leading>& leading,
+                const Paths& paths, const Array& starts, const Array& sums, const Limits& limits) {
+  Course course = make_course(nodes, leading, paths, starts);
+  course.lead.sums = to_vector<float>(sums);
+  Array values(std::vector<std::size_t>{course.replicates * course.paths, course.reports(),
+                                        walker.observe.outputs.size()});
+  double* out = values.mutable_data();
+  const Troubles found = released(
+      limits, [&](const Controls& controls) { return trace_walks(walker, course, out, controls); });
+  return py::make_tuple(values, to_tuple(found));
+}
+
+py::tuple tally(const Walker& walker, const Nodes& nodes, const std::optional<Leading>& leading,
+                const Paths& paths, const Array& starts, const Array& centres, bool with_coarse,
+                const Limits& limits) {
+  const Course course = make_course(nodes, leading, paths, starts);
+  const std::vector<double> about = to_vector(centres);
+  const Sums found = released(limits, [&](const Controls& controls) {
+    return tally_walks(walker, course, about, with_coarse, controls);
+  });
+  return py::make_tuple(to_array(found.values, {course.replicates, course.reports(),
+                                                walker.observe.outputs.size(), 2, kStatistics}),
+                        to_tuple(found.troubles));
 }
 
 using Indices = py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>;
@@ -240,6 +306,9 @@ PYBIND11_MODULE(_core, module) {
   module.def("march", &march_grid);
   module.def("simulate", &simulate);
   module.def("average", &average);
+  py::class_<Walker>(module, "Walker").def(py::init(&make_walker));
+  module.def("trace", &trace);
+  module.def("tally", &tally);
   module.def("series", &series);
   module.def("resolvent", &resolvent);
   module.def("closure", &closure);

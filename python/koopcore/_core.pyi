@@ -70,6 +70,36 @@ def average(
     /,
 ) -> tuple[_Floats, int, int]: ...
 
+class Walker:
+    def __init__(
+        self, programs: Sequence[Program], counts: Sequence[int], has_weight: bool, /
+    ) -> None: ...
+
+# Paths clipped and diverged, the fault, and the work.
+_Troubles = tuple[int, int, int, float]
+
+def trace(
+    walker: Walker,
+    nodes: Sequence[Any],
+    lead: Sequence[Any] | None,
+    paths: Sequence[int],
+    starts: _Floats,
+    sums: _Floats,
+    limits: _Limits,
+    /,
+) -> tuple[_Floats, _Troubles]: ...
+def tally(
+    walker: Walker,
+    nodes: Sequence[Any],
+    lead: Sequence[Any] | None,
+    paths: Sequence[int],
+    starts: _Floats,
+    centres: _Floats,
+    with_coarse: bool,
+    limits: _Limits,
+    /,
+) -> tuple[_Floats, _Troubles]: ...
+
 # Rows, columns and weights.
 _Parts = Sequence[tuple[Any, Any, _Floats]]
 

@@ -9,3 +9,4 @@
 #include "koopcore/resolvent.hpp"
 #include "koopcore/series.hpp"
 #include "koopcore/table.hpp"
+#include "koopcore/walks.hpp"

@@ -38,6 +38,11 @@ enum class Operation : std::uint8_t {
   sign,
   min,
   max,
+  select,  // c where a is 0, else b
+  below,   // 1 where a < b, else 0
+  floor,
+  feller,  // a number of mean a and variance b that is not negative, from the normal number c
+  gamma,   // a gamma number of shape a, from the uniform number b
 };
 
 // `result` must differ from the registers that are read.

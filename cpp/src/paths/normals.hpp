@@ -41,6 +41,11 @@ KOOPCORE_INLINE To same_bits(From from) {
   return to;
 }
 
+// Strictly between 0 and 1.
+KOOPCORE_INLINE double uniform(std::uint32_t word) {
+  return (static_cast<double>(static_cast<std::int32_t>(word)) + (0x1p31 + 0.5)) * 0x1p-32;
+}
+
 // Single precision is twice as fast, and its error is far below that of any sample. The radius
 // has 31 bits, so the tails end at 6.6 standard deviations.
 KOOPCORE_INLINE void box_muller(std::uint32_t radial, std::uint32_t angular, float& x, float& y) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "paths/interpreter.hpp"
+#include "paths/operations.hpp"
 #include "runtime/runtime.hpp"
 
 namespace koopcore {
@@ -13,24 +14,9 @@ constexpr std::uint64_t kInstructionsBetweenChecks = 100'000;
 constexpr std::size_t kBlocksPerWave = 128;
 constexpr std::size_t kTalliesPerWave = 1 << 20;
 
-void validate(const Program& program, std::size_t inputs) {
-  const auto known = [&](std::uint32_t place) { return place < program.registers; };
-  const auto sound = [&](const Instruction& instruction) {
-    return known(std::max({instruction.result, instruction.a, instruction.b, instruction.c})) &&
-           instruction.result >= inputs && instruction.result != instruction.a &&
-           instruction.result != instruction.b && instruction.result != instruction.c;
-  };
-  const auto computed = [&](std::uint32_t place) { return known(place) && place >= inputs; };
-  if (program.registers < inputs ||
-      !std::all_of(program.instructions.begin(), program.instructions.end(), sound) ||
-      !std::all_of(program.outputs.begin(), program.outputs.end(), computed)) {
-    throw std::invalid_argument("a program uses its registers wrongly");
-  }
-}
-
 void validate(const Program& step, std::uint32_t noises, const Ensemble& ensemble) {
   const std::size_t variables = step.outputs.size();
-  validate(step, variables + 2 + noises);
+  detail::validate(step, variables + 2 + noises);
   if (ensemble.times.size() != ensemble.steps.size() + 1 ||
       !std::is_sorted(ensemble.times.begin(), ensemble.times.end()) ||
       (ensemble.starts.size() != variables &&
