@@ -96,6 +96,28 @@ _TEMPLATES = {
     "small; use more paths, unless the variance is infinite",
     Code.ALL_PATHS_ALIKE: "every path gave the same value, so the stated error may leave out a "
     "rare event or a jump between two steps; compare with more paths and another dt",
+    Code.PATH_RATE_NEGATIVE: "the rate of {jump} is negative or undefined in a state that paths "
+    "reach",
+    Code.PATH_LACKS_REACTANT: "{jump} can fire without its reactants; its propensity must be zero "
+    "when they are missing",
+    Code.ENDLESS_EVENTS: "a path would need over 1e10 jumps or reactions: the model explodes, or "
+    "its rates are too high to follow one by one",
+    Code.TOO_FAST_FOR_PATHS: "the model changes too often in time for steps to follow; shorten T",
+    Code.OUT_OF_REACH: "sampling would take about {duration} to meet this tolerance. Within the "
+    "time limit it would meet about {rtol} = {reachable:.1g}; raise {rtol}, {atol} or {time_limit}",
+    Code.SAMPLES_DIVERGE: "sampled paths diverge however short the steps: the model explodes, or "
+    "it or the observable is undefined where they go",
+    Code.SAMPLES_TOO_HEAVY: "a few of {paths:,} paths make up the variance, so no error can be "
+    "stated: the tail is too heavy, and the mean may not exist",
+    Code.EVENT_TOO_RARE: "the value rests on an event that none of {paths:,} paths met, so its "
+    "chance is below {chance:.1g}; for a probability, pass an {atol} above that",
+    Code.STEPS_DO_NOT_CONVERGE: "sampled values do not settle as the steps shrink; raise {rtol}",
+    Code.PATHS_DO_NOT_MIX: "paths from different starts still differ at T = {time:.3g}: there may "
+    "be no steady state, or several that last long. Try a finite T",
+    Code.PATHS_DO_NOT_END: "some sampled paths have neither left nor been discounted away by T = "
+    "{time:.3g}, so the value may be infinite. Try a finite T",
+    Code.NO_SAMPLED_DENSITY: "sampled paths give no density at a point with an error that holds; "
+    "ask for the probability of an interval, or for cdf",
     Code.UNDEFINED_ON_GRID: "the model or the observable is undefined at {place}, which paths may "
     "come near",
     Code.START_TOO_HEAVY: "the tail of the starting distribution is too heavy for this "

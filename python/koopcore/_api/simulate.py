@@ -7,16 +7,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from .. import _core
-from .._model.features import Feature
+from .._language.conditions import Condition
+from .._model.conditions import to_condition
+from .._model.model import Model
 from .._model.program import euler_step
 from .._numerics.arrays import Floats
 from .._problem import arguments, starts
 from .._problem.settings import Settings
 from .._runtime.errors import LimitError, ModelError, warn
-from .._runtime.failures import Code, Failure
-from .._solvers.montecarlo import MOST_PATHS, path_starts, step_size, steps_between
+from .._runtime.failures import Code, Failure, Refusal
+from .._solvers.montecarlo import (
+    MOST_PATHS,
+    ON_PATHS,
+    is_plain,
+    nodes_for,
+    path_starts,
+    step_size,
+    steps_between,
+)
+from .._solvers.paths.nodes import Nodes
+from .._solvers.paths.quantity import ELAPSED, Quantity, Row
+from .._solvers.paths.walker import Batch, Scheme, walker_for
 from .messages import describe
 from .sde import SDE, model_of
 
@@ -37,6 +51,8 @@ class Paths:
         The names along the last axis.
     clipped, diverged : int
         How many paths took the root of a negative number, and how many diverged.
+    exit_time : ndarray or None
+        With `until`, when each path left, on the clock of `t`; inf for one that has not.
     """
 
     __module__ = "koopcore"
@@ -46,6 +62,7 @@ class Paths:
     variables: tuple[str, ...]
     clipped: int
     diverged: int
+    exit_time: Floats | None = None
 
     def __repr__(self) -> str:
         counts = "".join(
@@ -60,29 +77,35 @@ class Paths:
 
 def simulate(
     sde: SDE,
-    x0: Any,
-    T: Any,
+    x0: Any = None,
+    T: Any = None,
     dt: float = 1e-3,
     paths: int | None = None,
     seed: int = 0,
     *,
+    until: Any = None,
     t0: float = 0.0,
     threads: int | None = None,
     memory_limit: float | None = None,
 ) -> Paths:
     """Euler-Maruyama paths. With one seed, path i is the same for any number of threads or paths.
 
+    Paths bounce off reflecting walls. Jumps come at their own times, and reactions are exact.
+
     Parameters
     ----------
     x0
         A point; an array with one point for each path; or a dict by name of numbers or frozen
-        `scipy.stats` distributions.
+        `scipy.stats` distributions. None takes the model's own start.
     T
         The time that passes, to record the start and every step; or the ascending times to record.
     dt
         The largest time step.
     paths
         How many. By default one for each row of x0, or 100 from a single start.
+    until
+        A condition that stops a path, which then stays where it left. A Brownian bridge finds the
+        exits between two steps.
 
     Warns
     -----
@@ -95,6 +118,9 @@ def simulate(
     (5, 201, 1)
     """
     model = model_of(sde)
+    if T is None:
+        raise ModelError("T is needed: a time, or a list of times to record")
+    condition = None if until is None else to_condition(model, until, "until")
     horizons, dt, t0 = arguments.horizons(T), step_size(dt), arguments.number(t0, "t0")
     if horizons.ndim > 1 or (np.diff(horizons.ravel()) <= 0).any() or horizons.max() == math.inf:
         raise ModelError("T must be a finite time, or a list of ascending finite times")
@@ -113,7 +139,7 @@ def simulate(
         # Starts that differ are held twice beside the states: here, and in the core.
         copies = 2 * (where.points is None or len(where) > 1)
         if (
-            size := 8 * paths * model.size * (count + copies) + 100 * count
+            size := 8 * paths * (model.size + (until is not None)) * (count + copies) + 100 * count
         ) > settings.memory_limit:
             raise LimitError(
                 f"the paths would take {size / 1e6:,.0f} MB, past the memory limit of "
@@ -121,18 +147,49 @@ def simulate(
                 "T, or average with expectation(..., method=MonteCarlo())"
             )
         if not horizons.ndim:
-            times, steps = np.linspace(0, times[0], count), [0] + [1] * (count - 1)
-        if lacking := model.features - {Feature.NOISE}:
+            times = np.linspace(0, times[0], count)
+        if lacking := model.features - ON_PATHS:
             raise ModelError(
                 describe(Failure(Code.UNSUPPORTED, solver="simulate", feature=next(iter(lacking))))
             )
-        points = path_starts(where, seed, 0, paths)
-        plan = ([0.0, *times.tolist()], steps, seed, 0, paths)
+        points, quantity = path_starts(where, seed, 0, paths), _recorded(model, condition, t0)
         settings.progress.stage = "simulating"
-        step, noises = euler_step(model, t0)
-        states, clipped, diverged = _core.simulate(step, noises, plan, points, settings.limits())
+        try:
+            # The recorded times are already steps, whose length must not round up to two.
+            longest = dt if horizons.ndim else 2 * dt
+            if is_plain(model, quantity):
+                nodes = Nodes.through(times.tolist(), np.empty(0), longest)
+                states, clipped, diverged = _plain(model, nodes, seed, paths, points, t0, settings)
+            else:
+                nodes = nodes_for(model, quantity, where.centre, times.tolist(), longest, 1)
+                walker = walker_for(model, quantity, Scheme.DRAWN)
+                states, troubles = walker.trace(
+                    nodes, Batch(seed, paths), points, settings.limits()
+                )
+                clipped, diverged = troubles.clipped, troubles.diverged
+        except Refusal as refusal:
+            raise ModelError(describe(refusal.failure)) from None
     if clipped:
         warn(describe(Failure(Code.ROOTS_CLIPPED, count=clipped, paths=paths)))
     if diverged:
         warn(f"{diverged:,} of {paths:,} paths diverged; a smaller dt may keep them finite")
-    return Paths(t0 + times, states, tuple(model.index), clipped, diverged)
+    left = (
+        None if until is None else np.where(states[:, -1, -1] < 0, np.inf, t0 + states[:, -1, -1])
+    )
+    return Paths(t0 + times, states[..., : model.size], tuple(model.index), clipped, diverged, left)
+
+
+def _recorded(model: Model, until: Condition | None, t0: float) -> Quantity:
+    """The variables; and with an exit its time, which is -1 while a path has not left."""
+    if until is None:
+        return Quantity(tuple(map(Row, model.variables)), None, t0)
+    rows = [Row(variable, at_exit=variable) for variable in model.variables]
+    return Quantity((*rows, Row(-sp.S.One, at_exit=ELAPSED)), until, t0)
+
+
+def _plain(
+    model: Model, nodes: Nodes, seed: int, paths: int, points: Floats, t0: float, settings: Settings
+) -> tuple[Floats, int, int]:
+    step, noises = euler_step(model, t0)
+    plan = (nodes.times.tolist(), nodes.steps.tolist(), seed, 0, paths)
+    return _core.simulate(step, noises, plan, points, settings.limits())

@@ -20,6 +20,7 @@ _OPERATIONS = (
     *("constant", "scale", "shift", "scale_add", "multiply", "multiply_add", "reciprocal"),
     *("root", "power", "pivot", "quotient", "exp", "log", "sin", "cos", "tan", "sinh", "cosh"),
     *("tanh", "asin", "acos", "atan", "erf", "abs", "sign", "min", "max"),
+    *("select", "below", "floor", "feller", "gamma"),
 )
 _ROUNDING = 1e-12
 _TINY = 1e-200
@@ -28,6 +29,8 @@ _TINY = 1e-200
 Value = int | float
 #: A constant times some registers.
 Product = tuple[float, list[int]]
+#: What makes a program: the number of registers, the instructions and the outputs.
+Code = tuple[int, list[tuple[int, int, int, int, int, float]], list[int]]
 
 
 class Builder:
@@ -45,6 +48,10 @@ class Builder:
         other = copy.copy(self)
         other._values = dict(values)
         return other
+
+    def with_values(self, values: Mapping[sp.Expr, Value]) -> Builder:
+        """As `at`, for symbols that have no value yet."""
+        return self.at({**self._values, **values}) if values else self
 
     def sum(self, *terms: Sequence[sp.Expr | Value]) -> Value:
         """Each term is a product."""
@@ -161,7 +168,7 @@ class Builder:
         dt: int,
     ) -> Value:
         """The chance that `gap` stays positive on a Brownian bridge from here to `later`."""
-        slopes = [self._slope(gap, variable) for variable in variables]
+        slopes = [self.slope(gap, variable) for variable in variables]
         variance = self.sum(
             *([2.0 - (i == j), slopes[i], slopes[j], b, dt] for (i, j), b in covariance.items())
         )
@@ -169,28 +176,34 @@ class Builder:
         inverse = self.emit("reciprocal", self.sum([variance], [_TINY]))
         return self.sum([1.0], [-1.0, self.emit("exp", self.sum([-2.0, first, last, inverse]))])
 
-    def _slope(self, expr: sp.Expr, variable: sp.Symbol) -> Value:
+    def slope(self, expr: sp.Expr, variable: sp.Symbol) -> Value:
         real = {symbol: sp.Dummy(real=True) for symbol in expr.free_symbols | {variable}}
         slope = expr.xreplace(real).diff(real[variable])
         slope = slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
         return self.value(slope.xreplace({dummy: symbol for symbol, dummy in real.items()}))
 
     def finish(self, results: Sequence[Value]) -> _core.Program:
+        return _core.Program(*self.code(results))
+
+    def code(self, results: Sequence[Value]) -> Code:
         outputs = [
             result
             if isinstance(result, int) and result >= self._inputs
             else self.emit("scale", result)
             for result in results
         ]
-        last_use = {
-            operand: value for (_, read, _), value in self._steps.items() for operand in read
-        }
+        needed = set(outputs)
+        for (_, read, _), value in reversed(self._steps.items()):
+            if value in needed:
+                needed.update(read)
+        kept = [(step, value) for step, value in self._steps.items() if value in needed]
+        last_use = {operand: value for (_, read, _), value in kept for operand in read}
         last_use.update(dict.fromkeys([*range(self._inputs), *outputs], -1))
         place = {i: i for i in range(self._inputs)}
         free: list[int] = []
         count = self._inputs
         steps = []
-        for (operation, read, constant), value in self._steps.items():
+        for (operation, read, constant), value in kept:
             if not free:
                 free.append(count)
                 count += 1
@@ -198,7 +211,7 @@ class Builder:
             a, b, c = (*(place[operand] for operand in read), 0, 0, 0)[:3]
             steps.append((_OPERATIONS.index(operation), place[value], a, b, c, constant))
             free += [place[operand] for operand in set(read) if last_use[operand] == value]
-        return _core.Program(count, steps, [place[output] for output in outputs])
+        return count, steps, [place[output] for output in outputs]
 
 
 def euler_step(model: Model, t0: float) -> tuple[_core.Program, int]:

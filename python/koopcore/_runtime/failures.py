@@ -64,6 +64,22 @@ class Code(Enum):
     FEW_PATHS_DOMINATE = auto()
     ALL_PATHS_ALIKE = auto()
 
+    # Paths with jumps, walls or exits.
+    PATH_RATE_NEGATIVE = auto()
+    PATH_LACKS_REACTANT = auto()
+    ENDLESS_EVENTS = auto()
+    TOO_FAST_FOR_PATHS = auto()
+
+    # The sampler.
+    OUT_OF_REACH = auto()
+    SAMPLES_DIVERGE = auto()
+    SAMPLES_TOO_HEAVY = auto()
+    EVENT_TOO_RARE = auto()
+    STEPS_DO_NOT_CONVERGE = auto()
+    PATHS_DO_NOT_MIX = auto()
+    PATHS_DO_NOT_END = auto()
+    NO_SAMPLED_DENSITY = auto()
+
     # The grid.
     UNDEFINED_ON_GRID = auto()
     START_TOO_HEAVY = auto()

@@ -1,0 +1,1 @@
+"""Paths with walls, exits, discounts and jumps, as programs for the core."""

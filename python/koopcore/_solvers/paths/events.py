@@ -1,0 +1,159 @@
+"""The next jump or reaction: Gillespie's direct method, with thinning where rates change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import sympy as sp
+
+from ..._language.conditions import indicator
+from ..._language.equations import TIME
+from ..._model.generator import Jump
+from ..._model.marks import Mark
+from ..._model.model import Model
+from ..._model.program import Builder, Code, Value
+from .intervals import Intervals
+from .moves import INSIDE, confined
+from .quantity import Layout, weighted
+
+_ROUNDING = 1e-12
+_UNIFORMS = {"normal": 2, "lognormal": 2}
+
+
+def uniform_count(model: Model) -> int:
+    """One picks the jump. Only one jump comes at a time, so the marks of all share the rest."""
+    counts = (sum(_UNIFORMS.get(m.law, 1) for m in jump.marks) for jump in model.generator.jumps)
+    return 1 + max(counts, default=0)
+
+
+def event_code(layout: Layout) -> Code:
+    """A fault of 2 j + 1 is a negative rate of jump j, and 2 j + 2 a missing reactant."""
+    jumps, size = layout.generator.jumps, layout.model.size
+    clock, left, hazard, pick, *uniforms = range(
+        layout.size, layout.size + 3 + uniform_count(layout.model)
+    )
+    builder = layout.builder(3 + len(uniforms))
+    add, emit = builder.sum, builder.emit
+    now = layout.at(builder, range(size), clock)
+    is_timed = any(jump.rate.has(TIME) for jump in jumps)
+    if is_timed:
+        early, late = (add([now.value(TIME)], [share, left]) for share in (INSIDE, 1 - INSIDE))
+        ranges = Intervals(now, early, late)
+        bound = add(*([emit("max", ranges.of(jump.rate)[1], 0.0)] for jump in jumps))
+    else:
+        rates = [_rate(layout, now, jump) for jump in jumps]
+        bound = _running_sums(builder, rates)[-1]
+    fires = emit("below", hazard, add([bound, left]))
+    passed = emit("select", fires, emit("quotient", hazard, bound), left)
+    then = layout.at(builder, range(size), add([clock], [passed]))
+    if is_timed:
+        rates = [_rate(layout, then, jump) for jump in jumps]
+
+    target = emit("select", fires, add([pick, bound]), math.inf)
+    reached: list[Value] = [emit("below", target, total) for total in _running_sums(builder, rates)]
+    changes: list[list[list[Value]]] = [[] for _ in range(size)]
+    fault: Value = 0.0
+    for j, (jump, rate) in enumerate(zip(jumps, rates, strict=True)):
+        chosen = add([reached[j]], [-1.0, reached[j - 1] if j else 0.0])
+        marked = then.with_values(_marks(builder, jump.marks, uniforms))
+        for i, change in jump.sizes.items():
+            if change.is_number:
+                changes[i].append([float(change), chosen])
+            else:
+                changes[i].append([weighted(builder, chosen, marked.value(change))])
+        for i, needed in jump.reactants or ():
+            lacking = ({layout.variables[i]: sp.Integer(n)} for n in range(needed))
+            if any(jump.rate.xreplace(counts) != 0 for counts in lacking):
+                is_short = add([chosen, emit("below", i, float(needed))])
+                fault = emit("select", is_short, 2.0 * j + 2, fault)
+        if not _is_never_negative(layout, jump.rate):
+            fault = emit("select", emit("below", -_ROUNDING, rate), fault, 2.0 * j + 1)
+    point = confined(layout, builder, [add([i], *changes[i]) for i in range(size)], bounces=False)
+    totals, weight = _gathered(layout, builder, point, clock, passed)
+    state = layout.state(point, totals, weight)
+    return builder.code([*state, passed, add([bound, passed]), fires, fault])
+
+
+def _running_sums(builder: Builder, rates: Sequence[Value]) -> list[Value]:
+    sums = [rates[0]]
+    for rate in rates[1:]:
+        sums.append(builder.sum([sums[-1]], [rate]))
+    return sums
+
+
+def _rate(layout: Layout, here: Builder, jump: Jump) -> Value:
+    rate = here.value(jump.rate)
+    # A step may take a variable with square-root noise a little below zero, which is no fault.
+    for symbol in jump.rate.free_symbols & layout.movers:
+        variance = layout.generator.variance(layout.index[symbol])
+        if variance != 0 and (variance / symbol).is_number:
+            return here.emit(
+                "select",
+                here.emit("below", here.value(symbol), 0.0),
+                here.emit("max", rate, 0.0),
+                rate,
+            )
+    return rate
+
+
+def _is_never_negative(layout: Layout, rate: sp.Expr) -> bool:
+    counts = {layout.variables[i] for i in layout.model.domain.counts}
+    return all(
+        factor in counts or (factor.is_number and factor >= 0) for factor in sp.Mul.make_args(rate)
+    )
+
+
+def _marks(
+    builder: Builder, marks: Sequence[Mark], uniforms: Sequence[int]
+) -> dict[sp.Expr, Value]:
+    add, emit, unused = builder.sum, builder.emit, iter(uniforms)
+    values: dict[sp.Expr, Value] = {}
+    for mark in marks:
+        a, b, u = mark.values[0], mark.values[-1], next(unused)
+        if mark.law == "uniform":
+            value = add([a], [b - a, u])
+        elif mark.law == "gamma":
+            value = add([b, emit("gamma", a, u)])
+        elif mark.law == "exponential":
+            value = add([-a, emit("log", u)])
+        elif mark.law == "geometric":
+            value = emit("floor", add([-1 / math.log1p(1 / a), emit("log", u)]))
+        else:
+            radius = emit("root", add([-2.0, emit("log", u)]))
+            value = add([a], [b, radius, emit("cos", add([2 * math.pi, next(unused)]))])
+            value = emit("exp", value) if mark.law == "lognormal" else value
+        values[mark.symbol] = value
+    return values
+
+
+def _gathered(
+    layout: Layout, builder: Builder, point: Sequence[Value], clock: int, passed: Value
+) -> tuple[list[Value], Value]:
+    """The totals and the weight after a wait, and then a jump to `point`."""
+    add, emit, quantity = builder.sum, builder.emit, layout.quantity
+    weight, terms = layout.weight, [[[total]] for total in list[Value](layout.totals)]
+    if not layout.has_flow:
+        here = layout.at(builder, range(len(point)), add([clock], [0.5, passed]))
+        span = add([weight, passed])
+        if layout.generator.killing != 0:
+            decay = add([here.value(layout.generator.killing), passed])
+            kept = emit("exp", add([-1.0, decay]))
+            # (1 - exp(-x)) / x, which cancels for a small x.
+            series = add([1.0], [-0.5, decay], [1 / 6, decay, decay])
+            ratio = emit("quotient", add([1.0], [-1.0, kept]), decay)
+            span = add(
+                [span, emit("select", emit("below", emit("abs", decay), 1e-4), series, ratio)]
+            )
+            weight = add([weight, kept])
+        for own, (running, _) in zip(terms, quantity.accounts, strict=True):
+            own.append([span, here.value(running)])
+    if layout.exits:
+        there = layout.at(builder, point, add([clock], [passed]))
+        holds = (there.value(indicator(piece)) for piece in layout.exits)
+        leaving = add([weight, reduce(lambda a, b: emit("max", a, b), holds)])
+        for own, (_, at_exit) in zip(terms, quantity.accounts, strict=True):
+            own.append([weighted(builder, leaving, there.value(at_exit))])
+        weight = add([weight], [-1.0, leaving])
+    return [add(*own) for own in terms], weight
