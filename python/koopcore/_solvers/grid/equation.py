@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -96,6 +96,16 @@ class Equation:
         return (*self.coefficients, *self.sources, *self.observables, *gap)
 
     @cached_property
+    def boundaries(self) -> tuple[sp.Expr, ...]:
+        """Each is zero on a smooth piece of the curved exit."""
+        if self.gap is None:
+            return ()
+        leaves = {part for call in self.gap.atoms(sp.Min, sp.Max) for part in call.args}
+        return tuple(
+            sorted((part for part in leaves or {self.gap} if not part.has(sp.Min, sp.Max)), key=str)
+        )
+
+    @cached_property
     def varies_in_time(self) -> bool:
         return any(part.has(TIME) for part in (*self.coefficients, *self.sources))
 
@@ -105,7 +115,7 @@ class Equation:
         return self.gap is not None or Wall.EXIT in walls
 
     def sample(
-        self, expr: sp.Expr, coordinates: Sequence[Any], time: Any = 0.0, marks: Any = ()
+        self, expr: sp.Expr, coordinates: Iterable[Any], time: Any = 0.0, marks: Any = ()
     ) -> Any:
         """`time` counts from t0. The result has only the axes that `expr` depends on."""
         values = dict(zip(self.variables, coordinates, strict=True))

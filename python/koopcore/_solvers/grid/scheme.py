@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,7 +121,8 @@ class Scheme:
     @cached_property
     def _exits(self) -> list[tuple[NDArray[np.bool_], sp.Expr]]:
         """The nodes of each exit, and its payoff."""
-        equation, found = self.equation, []
+        equation = self.equation
+        found: list[tuple[Any, sp.Expr]] = []
         for axis, side in self._faces(Wall.EXIT):
             nodes = self.face(axis, side)
             if equation.variance(axis) == 0 and not equation.varies_in_time:
@@ -132,12 +133,15 @@ class Scheme:
             found.insert(0, (self._outside.ravel(), equation.gap_payoff))
         return found
 
-    def _gap(self, coordinates: Sequence[Any]) -> Floats:
-        return self.equation.sample(self.equation.gap, coordinates) + 0 * sum(coordinates)
+    def _gap(self, coordinates: Sequence[Any], part: Any = None) -> Floats:
+        return self.equation.sample(
+            self.equation.gap if part is None else part, coordinates
+        ) + 0 * sum(coordinates)
 
     @cached_property
     def _outside(self) -> NDArray[np.bool_]:
-        return curved.outside(self._gap, self.axes, self.coordinates)
+        pieces = [partial(self._gap, part=part) for part in self.equation.boundaries]
+        return curved.outside(self._gap, pieces, self.axes, self.coordinates)
 
     @cached_property
     def _cuts(self) -> list[curved.Cuts]:
@@ -277,8 +281,13 @@ class Scheme:
         rate = self.flat(self.sample(self.equation.running, time), time) * self.live
         payoffs = self.payoffs(time)
         if payoffs.any():
+            ones = np.ones(self.size)
             for term, factor in coefficients.items():
-                rate = rate + factor * (self.matrix({term: np.ones(self.size)}) @ payoffs.T).T
+                paid, unit = payoffs, {term: ones}
+                chain = self.mixed(unit)[0] if term.kind == MIXED else self.unmixed(unit)
+                for columns, weights in reversed(chain):
+                    paid = np.einsum("...ij,ij->...i", paid[..., columns], weights)
+                rate = rate + factor * paid
         rate = rate + self.corrections(coefficients, time)
         self.require_finite(rate)
         return rate
