@@ -118,7 +118,7 @@ class Propagator {
       while (done < steps) {
         const double start = norm(state_.data(), size_);
         if (start < kNegligible) return true;
-        if (!take_step(series, start)) break;
+        if (!take_step(series, start, enclosure_.accuracy / steps)) break;
         ++done;
       }
       if (done == steps) break;
@@ -139,7 +139,7 @@ class Propagator {
  private:
   // False, with the state as it was, if the series does not converge or cancels too much.
   // `start` is the norm of the state.
-  bool take_step(const Series& series, double start) {
+  bool take_step(const Series& series, double start, double accuracy) {
     for (std::size_t i = 0; i < size_; ++i) {
       now_.data()[i] = state_.data()[i];
       other_.data()[i] = 0;
