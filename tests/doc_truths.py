@@ -146,10 +146,18 @@ def check_questions(found, printed):
         assert abs(value - truth) <= error
 
 
+def check_reactions(found, printed):
+    """Against values that other programs computed."""
+    for line, truth in {0: 0.5743076973151191, 3: 9.17529953204551}.items():
+        value, error = numbers(printed[line])[:2]
+        assert abs(value - truth) <= error + 1e-9
+
+
 #: For each page, a check of the names that its examples define and of what each print wrote.
 OF_PAGES = {
     "README.md": check_readme,
     "guide.md": check_guide,
+    "reactions.md": check_reactions,
     "data.md": check_data,
     "questions.md": check_questions,
 }

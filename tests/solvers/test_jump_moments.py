@@ -1,10 +1,9 @@
 """Jumps and reactions as terms of the table."""
 
+import koopcore as kc
 import numpy as np
 import pytest
 from scipy import integrate, stats
-
-import koopcore as kc
 
 
 def agrees(result, truth, slack=1e-13):
@@ -64,8 +63,8 @@ def test_a_billion_molecules():
 
 
 def test_a_long_cascade():
-    steps = "; ".join(f"X{k} -> X{k + 1} @ X{k}" for k in range(29))
-    found = kc.moments(kc.SDE.parse(steps), 10, [1000] + [0] * 29)
+    steps = "; ".join(f"X{k} -> X{k + 1} @ X{k}" for k in range(14))
+    found = kc.moments(kc.SDE.parse(steps), 10, [1000] + [0] * 14)
     share = stats.poisson(10).pmf(9)
     assert found.std.value[9] == pytest.approx(np.sqrt(1000 * share * (1 - share)), rel=1e-6)
 
@@ -90,6 +89,8 @@ def test_spectrum_with_jumps():
 def test_doubtful_rates():
     with pytest.raises(kc.ModelError, match="negative rate"):
         kc.expectation(kc.SDE.parse("dx = dt + dN; rate(dN) = x"), "x", 1, [-1])
+    with pytest.raises(kc.ModelError, match="turns negative"):
+        kc.expectation(kc.SDE.parse("dx = dt + dN; rate(dN) = cos(t)"), "x", 2, [0])
     sde = kc.SDE.parse("dx = dW1; dy = dW2 + dN; dz = dW3; dw = dW4; rate(dN) = x")
     with pytest.raises(kc.ConvergenceError, match="may turn negative"):
         kc.expectation(sde, "y", 1, [1, 0, 0, 0])

@@ -165,7 +165,8 @@ class _Reader:
         return self._index[name], time, self._expression(statement.right, "a reset")
 
     def _by_variable(self, kind: Kind, what: str) -> list[tuple[int, Statement]]:
-        index, found = {name: i for i, name in enumerate(self._variables)}, {}
+        index = self._index
+        found: dict[int, Statement] = {}
         for statement in self._of_kind(kind):
             name = statement.name if statement.name in index else statement.name.removesuffix("_t")
             if name not in index:
@@ -181,7 +182,7 @@ class _Reader:
         commas = [k for k, depth in enumerate(depths) if depth == 0 and inner[k].kind == ","]
         if first.kind not in "[(" or len(commas) != 1 or inner[-1].kind not in "])":
             raise self._source.error(first, "write the walls as [low, high], such as [0, inf]")
-        ends = []
+        ends: list[sp.Expr | None] = []
         for tokens, sign in ((inner[: commas[0]], "-"), (inner[commas[0] + 1 : -1], "")):
             text = "".join(token.text for token in tokens).removeprefix("+")
             if not tokens:

@@ -105,6 +105,17 @@ def mark_values(jump: Jump, count: int) -> dict[sp.Symbol, Any]:
     return {m.symbol: m.distribution.ppf(random.permutation(levels)) for m in jump.marks}
 
 
+def check_rates_in_time(model: Model, t0: float, span: float) -> None:
+    """Raise if the factor of a rate that depends on time alone makes it negative."""
+    for jump in model.generator.jumps:
+        if jump.reactants is None and jump.rate.has(TIME):
+            factor, rest = jump.rate.as_independent(*model.variables, as_Add=False)
+            values = evaluate(factor, {TIME: t0 + np.linspace(0, span, 4097)}) + np.zeros(4097)
+            slack = 1e-12 * np.abs(values).max()
+            if values.min() < -slack and (rest == 1 or values.max() > slack):
+                raise ModelError(f"the rate of {jump.title} turns negative; write max(..., 0)")
+
+
 def doubtful_rate(model: Model, start: Sequence[float], t0: float) -> Jump | None:
     """A jump whose rate may turn negative. One that is so at the start is an error."""
     jumps = [jump for jump in model.generator.jumps if not jump.rate.is_number]
@@ -112,7 +123,7 @@ def doubtful_rate(model: Model, start: Sequence[float], t0: float) -> Jump | Non
     for jump in jumps:
         if (rate := evaluate(jump.rate, at_start)) < -1e-12:
             raise ModelError(f"{jump.title} has a negative rate at the start, {rate:g}")
-    # The time is left at the start: how far it runs is not known here.
+    # How far the time runs is not known here; see `check_rates_in_time`.
     jumps = [jump for jump in jumps if jump.rate.free_symbols - {TIME}]
     if not jumps:
         return None

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._model.chains import is_chain
+from .._model.chains import check_rates_in_time, is_chain
 from .._model.features import Feature
 from .._problem.accumulation import accumulated
 from .._problem.existence import existence_risk
@@ -34,6 +34,7 @@ def solve(
 ) -> Answer:
     """`times` ascend. With no `solver`, by the plan of "auto"."""
     if times[-1] < math.inf:
+        check_rates_in_time(problem.model, problem.t0, times[-1])
         plan = plan_for(problem, solver, Feature.FINITE_TIME, settings.rtol)
         return _follow(plan, problem, times, settings, advise=solver is None)
     if problem.uses_time:

@@ -1,10 +1,9 @@
 """Steady states, passage times and spectra of chains, against the formulas of birth and death."""
 
+import koopcore as kc
 import numpy as np
 import pytest
 from scipy import linalg, special, stats
-
-import koopcore as kc
 
 
 def agrees(result, truth, slack=1e-12):

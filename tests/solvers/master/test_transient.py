@@ -1,10 +1,9 @@
 """The master equation at finite times, against closed forms and dense exponentials."""
 
+import koopcore as kc
 import numpy as np
 import pytest
 from scipy import integrate, linalg, stats
-
-import koopcore as kc
 
 IMMIGRATION = "0 -> X @ 20; X -> 0 @ X"
 DIMERS = "2 P -> D @ mass_action(0.01); D -> 2 P @ 0.3*D"

@@ -262,7 +262,8 @@ class NetworkReader:
 
     def _events(self) -> list[tuple[int, sp.Expr, sp.Expr]]:
         """The resets of counts. A parameter that is set becomes a step in time."""
-        timed, resets = {}, []
+        timed: dict[sp.Expr, tuple[sp.Expr, Any]] = {}
+        resets = []
         for event in self._model.getListOfEvents():
             with _within(f"event {event.getId()}".strip()):
                 time = self._time_of(event)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def truncations(network: Network, start: Start, first: int) -> Iterator[tuple[Tr
     equation.seed(start.states, start.mass, STEADY, network.settings.limits())
     graph = Truncation(network, equation)
     graph.grow(graph.mass, first)
-    seen = np.zeros(0)
+    seen: Any = np.zeros(0)
     while True:
         graph = Truncation(network, equation)
         hint = np.pad(seen, (0, equation.size() - len(seen)))[graph.live]
