@@ -22,7 +22,7 @@ class CountGraph {
   [[nodiscard]] const Blend& blend() const { return blend_; }
 
   // A new state joins the frontier.
-  std::int32_t find_or_add(const double* counts);
+  std::int32_t find_or_add(const double* state);
   // Works out the rates of these states, which become live. Returns the largest total.
   double activate(const States& states, Runtime& runtime);
   void set_rates(const Blend& blend, Runtime& runtime);

@@ -27,6 +27,8 @@ Outcome = TypeVar("Outcome")
 _log = logging.getLogger("koopcore")
 # These say only that a solver was the wrong one, so they are left out if another has more to say.
 _GAVE_WAY = (Code.SERIES_STALLED, Code.OUT_OF_WORK, Code.MOMENTS_DO_NOT_CLOSE)
+# There is no value, so another solver could only find a false one.
+_NO_VALUE = (Code.JUMP_MOMENT_INFINITE, Code.NETWORK_EXPLODES, Code.UNDEFINED_AT_COUNTS)
 
 
 def solve(
@@ -99,7 +101,7 @@ def _follow(
         if isinstance(part, Failure):
             _raise_if_singular(problem, part)
             part = Answer.unknown(problem, wanted, "none", part)
-            part.final = part.failures[0].code is Code.JUMP_MOMENT_INFINITE
+            part.final = part.failures[0].code in _NO_VALUE
         _log.info("%s ended: %s", step.solver._title, part.failures or f"met; {part.effort}")
         failures += part.failures
         if answer is None:
