@@ -122,8 +122,10 @@ def beside_rebop(network: Network, paths: int) -> None:
     import rebop
 
     peer = rebop.Gillespie()
-    for used, made, rate, _ in network.reactions:
-        peer.add_reaction(rate, list(used), list(made))
+    for used, made, rate, propensity in network.reactions:
+        # A number is mass action to rebop, which is much faster than a formula.
+        ratios = [propensity(*[n] * len(network.start)) / math.perm(n, len(used)) for n in (5, 9)]
+        peer.add_reaction(ratios[0] if math.isclose(*ratios) else rate, list(used), list(made))
     # Its result objects cost more than a short path, so their time is taken off.
     spent = []
     for end in (network.T, 1e-9):
@@ -151,7 +153,7 @@ def a_million_states() -> None:
         f"0 -> X{k} @ 900/(1 + X{(k + 1) % 3}/1e4); X{k} -> 0 @ X{k}" for k in range(3)
     )
     began = time.perf_counter()
-    result = kc.expectation(kc.SDE.parse(text), "X0", 0.06, [0, 0, 0], time_limit=300)
+    result = kc.expectation(kc.SDE.parse(text), "X0", 0.068, [0, 0, 0], time_limit=300)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(f"{result}: {duration(time.perf_counter() - began)}, {peak:,.0f} MB at the peak")
 
