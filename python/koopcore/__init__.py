@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from ._solvers.grid import Grid, Spectral
     from ._solvers.montecarlo import MonteCarlo
     from ._solvers.resolvent import Resolvent
+    from ._solvers.sampling import Sampling
 
 _compat.install()
 
@@ -50,6 +51,7 @@ _HOMES = {
     "sweep": "_api.sweep",
     "KoopmanMatrix": "_api.matrix",
     "Resolvent": "_solvers.resolvent",
+    "Sampling": "_solvers.sampling",
     "Result": "_api.result",
     "edmd": "_data.edmd",
     "element": "_api.solve",
@@ -82,6 +84,7 @@ __all__ = [
     "Paths",
     "Resolvent",
     "Result",
+    "Sampling",
     "Spectral",
     "Spectrum",
     "density",

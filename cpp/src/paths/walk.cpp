@@ -149,7 +149,9 @@ void Walks::run(const Program& program, Copy& copy) {
 }
 
 void Walks::events(Copy& copy, double time, double duration) {
-  if (walker_.event.outputs.empty() || !copy.is_alive || fault_ != 0) return;
+  // Paths that are given their noise have no other chance.
+  const bool has_events = !walker_.event.outputs.empty() && course_.lead.sums.empty();
+  if (!has_events || !copy.is_alive || fault_ != 0) return;
   const double* weight = row(copy, size_ - 1);
   double* left = row(copy, size_ + 1);
   double* hazard = row(copy, size_ + 2);

@@ -105,8 +105,10 @@ _TEMPLATES = {
     Code.TOO_FAST_FOR_PATHS: "the model changes too often in time for steps to follow; shorten T",
     Code.OUT_OF_REACH: "sampling would take about {duration} to meet this tolerance. Within the "
     "time limit it would meet about {rtol} = {reachable:.1g}; raise {rtol}, {atol} or {time_limit}",
-    Code.SAMPLES_DIVERGE: "sampled paths diverge however short the steps: the model explodes, or "
-    "it or the observable is undefined where they go",
+    Code.SAMPLES_DIVERGE: "sampled paths are not finite even with {steps:,} steps: the model "
+    "explodes or is too stiff, or it or the observable is undefined where they go",
+    Code.SAMPLES_CLIPPED: "{share:.0%} of the sampled paths took the root of a negative number, "
+    "which was set to zero, and shorter steps do not cure it",
     Code.SAMPLES_TOO_HEAVY: "a few of {paths:,} paths make up the variance, so no error can be "
     "stated: the tail is too heavy, and the mean may not exist",
     Code.EVENT_TOO_RARE: "the value rests on an event that none of {paths:,} paths met, so its "

@@ -69,7 +69,7 @@ def _due(plan: Plan, failures: list[Failure]) -> Iterator[Step]:
         codes = [failure.code for failure in failures]
         if Code.OUT_OF_TIME in codes:
             return
-        if step.after is None or step.after in codes:
+        if (step.after is None or step.after in codes) and step.unless.isdisjoint(codes):
             yield step
 
 

@@ -48,6 +48,10 @@ class Settings:
         self.floor = 0.0
         #: The multiply-adds that the present step of the plan may spend.
         self.budget = math.inf
+        #: For a solver that spreads its own work.
+        self.executor: Any = None
+        #: How many times smaller the tolerance is than the one that the caller gave.
+        self.tightening = 1.0
         self._start = time.monotonic()
         self.progress = Progress(self.time_limit)
 
@@ -75,7 +79,10 @@ class Settings:
 
     def tightened(self, factor: float) -> Settings:
         return self._changed(
-            rtol=self.rtol / factor, atol=self.atol / factor, floor=self.floor / factor
+            rtol=self.rtol / factor,
+            atol=self.atol / factor,
+            floor=self.floor / factor,
+            tightening=self.tightening * factor,
         )
 
     def with_atol(self, atol: float) -> Settings:
@@ -86,6 +93,9 @@ class Settings:
 
     def with_budget(self, budget: float) -> Settings:
         return self._changed(budget=budget)
+
+    def with_executor(self, executor: Any) -> Settings:
+        return self._changed(executor=executor)
 
     def with_new_clock(self) -> Settings:
         return self._changed(_start=time.monotonic())

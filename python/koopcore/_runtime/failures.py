@@ -6,6 +6,7 @@ Code compares codes. The words for each are in `_api/messages.py`.
 from __future__ import annotations
 
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 
@@ -73,6 +74,7 @@ class Code(Enum):
     # The sampler.
     OUT_OF_REACH = auto()
     SAMPLES_DIVERGE = auto()
+    SAMPLES_CLIPPED = auto()
     SAMPLES_TOO_HEAVY = auto()
     EVENT_TOO_RARE = auto()
     STEPS_DO_NOT_CONVERGE = auto()
@@ -117,3 +119,6 @@ class Refusal(Exception):
     def __init__(self, code: Code, **data: Any) -> None:
         self.failure = Failure(code, **data)
         super().__init__(self.failure)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Refusal, self.failure.code, **self.failure.data), ()

@@ -101,6 +101,8 @@ class Step:
     budget: float = math.inf
     #: If given, the step is taken only after an earlier one has ended with this code.
     after: Code | None = None
+    #: The step is left out if an earlier one has ended with one of these.
+    unless: frozenset[Code] = frozenset()
 
     def __repr__(self) -> str:
         budget = "" if math.isinf(self.budget) else f", budget {self.budget:.2g}"
@@ -122,6 +124,8 @@ class Solver(ABC):
     _formal = True
     #: Whether it takes a discount and a running cost as two more variables.
     _accumulates = False
+    #: Whether it spreads its own work over `Settings.executor`.
+    _shares_work = False
 
     def _objection(self, problem: Problem, horizon: Feature) -> Failure | None:
         costs = {Feature.KILLING, Feature.RUNNING_COST} if self._accumulates else set()

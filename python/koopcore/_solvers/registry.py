@@ -20,6 +20,7 @@ SOLVERS: list[tuple[str, str, tuple[str, ...]]] = [
     ("grid", "Grid", ("grid",)),
     ("grid", "Spectral", ("spectral",)),
     ("resolvent", "Resolvent", ("resolvent",)),
+    ("sampling", "Sampling", ("sampling",)),
     ("montecarlo", "MonteCarlo", ("montecarlo",)),
 ]
 

@@ -1,0 +1,167 @@
+"""What the form of a problem says of its errors: the order of the steps, and rare outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from ..._language.conditions import Comparison, pieces
+from ..._language.equations import TIME
+from ..._language.functions import DISCONTINUOUS, NOT_SMOOTH
+from ..._model import scales
+from ..._model.model import Model
+from ..._model.numeric import evaluate
+from ..._numerics.arrays import Floats
+from ..paths.moves import noise_columns, noise_kinds
+from ..paths.quantity import ELAPSED, Row
+from .job import Job
+
+
+class Order(NamedTuple):
+    """What is left of the bias lies within `doubt` of `guess`, in units of the last change."""
+
+    #: By which a change is expected to fall when the step is halved.
+    factor: float
+    guess: float
+    doubt: float
+
+
+# Each holds for a lower order than it expects: 1, 0.7 and 0.5.
+SECOND = Order(4, 1 / 3, 2 / 3)
+FIRST = Order(2, 0.8, 0.8)
+ROUGH = Order(2, 1, 1.5)
+
+
+def order_of(job: Job) -> Order:
+    until, own = job.quantity.until, job.model.memo(_order_of_model)
+    if any(_switches_in_space(running, DISCONTINUOUS) for running, _ in job.quantity.accounts):
+        own = max(own, FIRST, key=lambda order: order.doubt)
+    if until is None:
+        return own
+    has_corners = not all(isinstance(piece, Comparison) for piece in pieces(until))
+    has_roots = any(kind and kind[0] is not None for kind in job.model.memo(noise_kinds))
+    return ROUGH if own is ROUGH or has_corners or has_roots else FIRST
+
+
+def _switches_in_space(expr: sp.Expr, kinds: tuple[Any, ...]) -> bool:
+    return any(part.free_symbols - {TIME, ELAPSED} for part in expr.atoms(*kinds))
+
+
+def _order_of_model(model: Model) -> Order:
+    generator, columns = model.generator, model.memo(noise_columns)
+    kinds = zip(columns or (), model.memo(noise_kinds), strict=True)
+    general = [entry for column, kind in kinds if kind is None for entry in column.values()]
+    powers = (power for entry in (*general, *generator.drift) for power in entry.atoms(sp.Pow))
+    is_singular = any(
+        power.base.free_symbols
+        and not (power.exp.is_Integer and (power.exp > 0 or power.base.is_Add))
+        for power in powers
+    )
+    parts = [part for part in generator.coefficients if part.has(*NOT_SMOOTH)]
+    if columns is None or is_singular or any(_switches_in_space(p, DISCONTINUOUS) for p in parts):
+        return ROUGH
+    return FIRST if model.domain.walls else SECOND
+
+
+@dataclass(frozen=True)
+class Hazards:
+    """Each array is [row]."""
+
+    #: Whether a rare event, rather than a long excursion, can change the value by a lot.
+    is_abrupt: NDArray[np.bool_]
+    #: By how much, as far as the form of the row tells.
+    span: Floats
+    #: Whether no path can differ from another by more than the span.
+    is_bounded: NDArray[np.bool_]
+    #: Whether paths that all agree may still have missed something.
+    may_hide: NDArray[np.bool_]
+
+
+def hazards(job: Job, cloud: Floats, end: float) -> Hazards:
+    generator, has_exit = job.model.generator, job.quantity.until is not None
+    is_kinked = any(part.has(*NOT_SMOOTH) for part in generator.coefficients)
+    is_hidden = has_exit or is_kinked or (bool(generator.jumps) and job.walker.has_flow)
+    never_grows = bool(generator.killing.is_number and generator.killing >= 0)
+    places = _Places(job, cloud, end)
+    found = []
+    for row in job.quantity.rows:
+        span = places.span(row.final) + end * places.span(row.running)
+        is_bounded = never_grows and _is_bounded(row)
+        if has_exit:
+            span += (
+                places.size(row.at_exit - row.final) + end * places.size(row.running) * is_bounded
+            )
+        has_kink = any(_switches_in_space(part, NOT_SMOOTH) for part in row)
+        is_abrupt = has_exit or _switches_in_space(row.final, DISCONTINUOUS)
+        found.append((is_abrupt, span, is_bounded, is_hidden or has_kink or span > 0))
+    is_abrupt, span, is_bounded, may_hide = (np.array(part) for part in zip(*found, strict=True))
+    return Hazards(is_abrupt, span * job.is_random, is_bounded, may_hide & job.is_random)
+
+
+def _is_bounded(row: Row) -> bool:
+    """Whether it is made of numbers and steps alone."""
+    names = {step: sp.Dummy() for part in row for step in part.atoms(*DISCONTINUOUS)}
+    return all(part.xreplace(names).free_symbols <= set(names.values()) for part in row)
+
+
+class _Places:
+    """Where the pilot went, and where one rare event might have taken it."""
+
+    def __init__(self, job: Job, cloud: Floats, end: float) -> None:
+        self._job, self._cloud = job, cloud
+        self._times = {TIME: np.float64(job.quantity.t0 + end), ELAPSED: np.float64(end)}
+        self._here = self._at(cloud)
+
+    def _at(self, points: Floats) -> dict[sp.Symbol, Any]:
+        return self._times | dict(zip(self._job.model.variables, points.T, strict=True))
+
+    def size(self, expr: sp.Expr, there: dict[sp.Symbol, Any] | None = None) -> float:
+        """Of the expression, or of its change on going there."""
+        if expr.has(ELAPSED) and there is None:
+            return 0.0  # a power of the time to leave, which the horizon would overstate
+        values = evaluate(expr, self._here) - (0 if there is None else evaluate(expr, there))
+        return float(np.max(np.abs(values), initial=0, where=np.isfinite(values)))
+
+    def span(self, expr: sp.Expr) -> float:
+        if not expr.free_symbols - {TIME, ELAPSED}:
+            return 0.0
+        spans = [self.size(expr, there) for there in self._after_jumps(expr)]
+        steps = [s for s in expr.atoms(*DISCONTINUOUS) if s.free_symbols - {TIME, ELAPSED}]
+        if steps:
+            names = {step: sp.Dummy() for step in steps}
+            opened = expr.xreplace(names)
+            on, off = (
+                evaluate(opened, self._here | dict.fromkeys(names.values(), k)) for k in (1.0, 0.0)
+            )
+            # Steps may cancel when all of them turn at once.
+            each = (
+                evaluate(opened, self._here | {n: float(n is m) for n in names.values()})
+                for m in names.values()
+            )
+            spans += [float(np.nan_to_num(np.abs(value - off)).max()) for value in (on, *each)]
+        for switch in scales.switches([expr]):
+            signs = np.sign(evaluate(switch, self._here))
+            if (
+                switch.free_symbols - {TIME, ELAPSED}
+                and np.ptp(signs[1:] if len(signs) > 1 else signs) == 0
+            ):
+                middle = self._cloud.mean(axis=0)
+                spans.append(self.size(expr, self._at(middle + 4 * (self._cloud - middle))))
+                break
+        return max(spans, default=0.0)
+
+    def _after_jumps(self, expr: sp.Expr) -> Iterator[dict[sp.Symbol, Any]]:
+        variables = self._job.model.variables
+        for jump in self._job.model.generator.jumps:
+            if expr.free_symbols.isdisjoint(variables[i] for i in jump.sizes):
+                continue
+            marks = {m.symbol: np.float64(m.moment(2)) ** 0.5 for m in jump.marks}
+            yield self._here | {
+                variables[i]: self._cloud[:, i] + evaluate(size, self._here | marks)
+                for i, size in jump.sizes.items()
+            }

@@ -1,0 +1,217 @@
+"""The multilevel sum (Giles, Acta Numerica 24, 2015), its error, and where more paths help most.
+
+The value is the mean on the steps of a base level, plus the change from each halving up to the
+top level, plus a guess at the changes that would follow.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._numerics.arrays import EPSILON, Floats
+from ..._runtime.failures import Code, Refusal
+from .directions import find_directions
+from .hazards import hazards, order_of
+from .job import Job
+from .survey import Survey
+from .terms import FIRST_PATHS, Sample, Term
+
+# 99.99% is 3.9 standard errors, and 4.46 by Student's law if they come from 32 replicates.
+_PLAIN_QUANTILE = 4.1
+_STUDENT_QUANTILE = 4.6
+# At that confidence, an outcome that n paths missed can still have a chance of 9.2 / n.
+MISSED = 9.2
+# The first Cornish-Fisher term of that quantile, in units of `skew` over the paths.
+_SKEW = 5.0
+# If one path has this share of the variance, paths that were not drawn may matter as much as this
+# many like it.
+_DOMINANT = 0.05
+_UNSEEN = 30
+_MOST_LOST_LEVELS = 6
+
+Flags = NDArray[np.bool_]
+
+
+class Part(NamedTuple):
+    """What a term adds to the error: a variance, and an amount that falls as 1 / paths."""
+
+    level: int
+    is_change: bool
+    paths: int
+    cost: float
+    variance: Floats
+    slow: Floats
+    is_stratified: bool
+
+
+@dataclass
+class Estimate:
+    """Each array is [time][row]."""
+
+    values: Floats
+    noise: Floats
+    bias: Floats
+    #: The part of the bias that noise cannot explain.
+    sure_bias: Floats
+    #: Where no error can be stated yet: no path met an event, or very few carry the mean.
+    is_unmet: Flags
+    is_heavy: Flags
+    base: Sample
+
+    @property
+    def errors(self) -> Floats:
+        return np.where(self.is_unmet | self.is_heavy, np.inf, self.noise + self.bias)
+
+
+class Levels:
+    def __init__(self, job: Job, found: Survey, is_stratified: bool) -> None:
+        self._job, self._nodes = job, found.nodes
+        self._centres = np.median(found.values, axis=0)
+        self._hazards = hazards(job, found.cloud, float(found.nodes.times[-1]))
+        self._order = order_of(job)
+        self._directions = find_directions(job, found.nodes) if is_stratified else None
+        self._terms: dict[tuple[int, bool], Term] = {}
+        self.is_exact = not job.walker.has_flow
+        self.lowest = self.base = 0
+        self.top = 0 if self.is_exact else 2
+
+    def term(self, level: int, is_change: bool) -> Term:
+        if (level, is_change) not in self._terms:
+            nodes = self._nodes.finer(2**level)
+            lead = self._directions and self._directions.lead(nodes)
+            self._terms[level, is_change] = Term(
+                self._job, nodes, level, is_change, self._centres, lead
+            )
+        return self._terms[level, is_change]
+
+    @property
+    def paths(self) -> int:
+        return sum(term.paths for term in self._terms.values())
+
+    def settle(self) -> None:
+        """Starts the terms that are missing, and leaves out levels on which a path diverged."""
+        while True:
+            terms = [self.term(level, True) for level in range(self.lowest + 1, self.top + 1)]
+            terms.append(self.term(self.base, False))
+            lowest = max(term.first_sound_level() for term in terms)
+            if lowest <= self.lowest:
+                return
+            if lowest > _MOST_LOST_LEVELS or self.is_exact:
+                raise Refusal(Code.SAMPLES_DIVERGE, steps=max(term.steps for term in terms))
+            self.lowest, self.base = lowest, max(self.base, lowest)
+            self.top = max(self.top, lowest + 2)
+
+    def clipped_share(self) -> float:
+        """Of paths that took the root of a negative number, unless shorter steps cure that."""
+        levels = [0, 0] if self.is_exact else [self.top - 1, self.top]
+        terms = [self.term(level, not self.is_exact) for level in levels]
+        before, last = (term.clipped / term.paths for term in terms)
+        return last if last > max(0.8 * before, 0.02) else 0.0
+
+    def _doubt(self) -> Floats:
+        """More than the order's own, where the changes are seen to fall more slowly."""
+        doubt = np.full(self._centres.shape, self._order.doubt)
+        for level in range(max(self.lowest + 2, self.top - 1), self.top + 1):
+            earlier, later = (self.term(k, True).own for k in (level - 1, level))
+            least = np.abs(later.mean) - 2 * np.sqrt(later.variance)
+            most = np.abs(earlier.mean) + 2 * np.sqrt(earlier.variance) + 1e-300
+            ratio = np.clip(least / most, 0, 0.85 if level == self.top else 0.7)
+            doubt = np.maximum(doubt, 1.5 * ratio / (1 - ratio) - self._order.guess)
+        return doubt
+
+    def parts(self, base: int) -> list[Part]:
+        """With this base. One that has not been tried is judged by the paths of its change."""
+        tried = self._terms.get((base, False))
+        term = tried or self.term(base, True)
+        first = self._part(term, term.values, np.ones(1), is_change=False)
+        parts = [first if tried else first._replace(cost=term.cost / 1.5)]
+        for level in range(min(base + 1, self.top), self.top + 1) if self.top else ():
+            weight = np.ones(1) * (level > base)
+            if level == self.top:
+                # The noise of the last change also blurs the bound on the bias.
+                weight = weight + self._order.guess + self._doubt()
+            term = self.term(level, True)
+            parts.append(self._part(term, term.own, weight, is_change=True))
+        return parts
+
+    def _part(self, term: Term, sample: Sample, weight: Floats, is_change: bool) -> Part:
+        risks = self._hazards
+        if is_change:
+            slow = np.maximum(
+                _SKEW * sample.skew, risks.is_abrupt * np.maximum(sample.extent, risks.span)
+            )
+        else:
+            missed = np.maximum(risks.span, risks.is_abrupt * sample.extent)
+            slow = np.maximum(_SKEW * sample.skew + 2 * sample.deviation, MISSED * missed)
+            slow = slow + _UNSEEN * sample.farthest * self._is_dominated(sample)
+        is_stratified = term.lead is not None
+        quantile = _STUDENT_QUANTILE if is_stratified else _PLAIN_QUANTILE
+        variance = (quantile * weight) ** 2 * sample.variance
+        slow = weight * slow / sample.paths
+        return Part(term.level, is_change, sample.paths, term.cost, variance, slow, is_stratified)
+
+    def _is_dominated(self, sample: Sample) -> Flags:
+        is_dominated = sample.farthest**2 > _DOMINANT * sample.paths * sample.deviation**2
+        is_real = sample.extent > 1e-10 * np.abs(sample.mean)
+        return is_dominated & is_real & ~self._hazards.is_bounded
+
+    def estimate(self) -> Estimate:
+        base, parts = self.term(self.base, False).own, self.parts(self.base)
+        changes = [self.term(level, True).own for level in range(self.base + 1, self.top + 1)]
+        values = base.mean + sum(change.mean for change in changes)
+        bias = sure_bias = np.zeros(values.shape)
+        if not self.is_exact:
+            earlier, last = (self.term(level, True).own for level in (self.top - 1, self.top))
+            values = values + self._order.guess * last.mean
+            # The last change can be small by chance, where the bias changes its sign.
+            expected = (np.abs(earlier.mean) - 2 * np.sqrt(earlier.variance)) / self._order.factor
+            doubt = self._doubt()
+            bias = doubt * np.maximum(np.abs(last.mean), expected)
+            sure_bias = doubt * np.maximum(np.abs(last.mean) - 2 * np.sqrt(last.variance), expected)
+        steps = self.term(self.top, self.top > 0).steps
+        # Normal numbers are single precision, and coefficients are taken just inside a step.
+        rounding = (100 + steps) * EPSILON * np.abs(values) + 1e-6 * base.deviation
+        noise = np.sqrt(sum(part.variance for part in parts)) + sum(part.slow for part in parts)
+        is_alike = base.extent <= 1e-13 * np.abs(base.mean)
+        is_unmet = is_alike & self._hazards.may_hide & ~self._hazards.is_bounded
+        is_heavy = self._is_dominated(base) & (
+            base.farthest > 0.02 * base.paths * np.maximum(np.abs(base.mean), np.abs(self._centres))
+        )
+        return Estimate(values, noise + rounding, bias, sure_bias, is_unmet, is_heavy, base)
+
+
+def allocation(
+    parts: list[Part], entry: tuple[int, ...], allowed: float, gain: float = 1.0
+) -> tuple[list[int], float]:
+    """The paths of each part that bring the noise of one entry within what is allowed, and the
+    work to add them. With Sobol points, the variance is taken to fall as paths^-gain."""
+    variances, slows = ([float(part[k][entry]) for part in parts] for k in (4, 5))
+    counts = [float(part.paths) for part in parts]
+    # Sobol points are even only in powers of two.
+    factors = [2.0 if part.is_stratified else 1.3 for part in parts]
+    kept = [
+        f ** -(gain if part.is_stratified else 1) for f, part in zip(factors, parts, strict=True)
+    ]
+    for _ in range(1000):
+        spread = math.sqrt(sum(variances))
+        if spread + sum(slows) <= allowed:
+            break
+        gains = [
+            (v * (1 - r) / (2 * spread + 1e-300) + s * (1 - 1 / f)) / (n * (f - 1) * part.cost)
+            for v, s, n, f, r, part in zip(
+                variances, slows, counts, factors, kept, parts, strict=True
+            )
+        ]
+        k = gains.index(max(gains))
+        counts[k], variances[k], slows[k] = (
+            counts[k] * factors[k],
+            variances[k] * kept[k],
+            slows[k] / factors[k],
+        )
+    paths = [FIRST_PATHS * math.ceil(count / FIRST_PATHS) for count in counts]
+    return paths, sum((n - part.paths) * part.cost for n, part in zip(paths, parts, strict=True))

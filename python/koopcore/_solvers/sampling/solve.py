@@ -1,0 +1,56 @@
+"""From a problem to a job for each start, and from their outcomes to an answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._problem.problem import Problem
+from ..._problem.readouts import Laws
+from ..._problem.settings import Settings
+from ..._runtime.failures import Code, Refusal
+from ..base import Answer
+from ..paths.nodes import Nodes
+from ..paths.quantity import Quantity
+from .job import Job, Meter
+from .longrun import at_infinity
+from .refine import Outcome, refine
+from .survey import survey
+
+
+def solve(problem: Problem, times: Sequence[float], seed: int, settings: Settings) -> Answer:
+    answer = Answer.unknown(problem, times, "sampling")
+    quantity, points, meter = Quantity.of(problem), problem.starts.points, Meter()
+    answer.sizes = np.zeros(problem.shape[0])
+    for column in range(problem.shape[1]):
+        start = problem.starts if points is None else points[column]
+        assert isinstance(start, Laws | np.ndarray)
+        job = Job(problem.model, quantity, start, seed, settings, meter)
+        values, errors = answer.values[..., column], answer.errors[..., column]
+        known = 0
+        if points is not None:
+            has_left = problem.until is not None and problem.left_at_start()[0][column]
+            known = len(times) if has_left else int(times[0] == 0)
+        if known:
+            values[:known] = job.trace(Nodes.through([0.0], np.empty(0), 1.0), 1)[0][0]
+            errors[:known] = 1e-15 * np.abs(values[:known])
+            if not np.isfinite(values[0]).all():
+                raise Refusal(Code.SAMPLES_DIVERGE, steps=0)
+        if known == len(times):
+            continue
+        outcome = _outcome(job, times[known:])
+        values[known:], errors[known:] = outcome.values, outcome.errors
+        answer.sizes = np.fmax(answer.sizes, outcome.sizes.max(axis=0))
+        answer.effort, answer.failures = outcome.effort, outcome.failures
+        answer.cautions = answer.cautions or outcome.cautions
+        if outcome.failures:
+            break
+    return answer
+
+
+def _outcome(job: Job, times: Sequence[float]) -> Outcome:
+    if times[-1] == math.inf:
+        return at_infinity(job)
+    return refine(job, survey(job, times), is_stratified=times[0] > 0)

@@ -1,0 +1,132 @@
+"""A few paths, which show the longest steps worth taking and where the paths go."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from ..._language.equations import TIME
+from ..._model import scales
+from ..._model.numeric import evaluate
+from ..._numerics.arrays import Floats
+from ..._runtime.failures import Code, Refusal
+from ..paths.nodes import Nodes, marks_of
+from .job import Job
+
+_PATHS = 128
+_SNAPSHOTS = 8
+_LEAST_STEPS = 2
+# Steps that still diverge after this much work in one pilot are not the cause.
+_MOST_WORK = 3e9
+_MOST_STEPS = 2**22
+
+
+@dataclass(frozen=True)
+class Survey:
+    #: The longest steps on which the pilot stayed in bounds.
+    nodes: Nodes
+    dt: float
+    #: [path][time][row]
+    values: Floats
+    #: [path][time]: the discount, times the chance of not having left.
+    weights: Floats
+    #: [point][variable]: where paths were, at the start and at some times.
+    cloud: Floats
+
+
+def survey(
+    job: Job, times: Sequence[float], marks: Sequence[float] = (), dt: float = math.inf
+) -> Survey:
+    """`times` ascend. Steps will land on `marks`, and be at most dt."""
+    end, watched = times[-1], job.with_states()
+    stops = np.union1d(marks_of(job.model, job.quantity, job.centre.tolist(), end), marks)
+    if not job.walker.has_flow or end == 0:
+        return _look(watched, Nodes.through(times, stops, end or 1.0), math.inf)[0]
+    dt = min(dt, end / _LEAST_STEPS, _lifetime(watched, end) / 2)
+    while True:
+        nodes = Nodes.through(times, stops, dt)
+        _, size, work = _look(watched, nodes, dt)
+        if np.isfinite(size).all():
+            fine, finer_size, work = _look(watched, nodes.finer(2), dt)
+            if (size <= 4 * finer_size).all() and np.isfinite(finer_size).all():
+                resolved = _resolving_step(job, fine.cloud, dt, end)
+                if resolved == dt:
+                    return Survey(nodes, dt, fine.values, fine.weights, fine.cloud)
+                dt = 2 * resolved
+        dt /= 2
+        if work > _MOST_WORK or nodes.steps.sum() > _MOST_STEPS:
+            raise Refusal(Code.SAMPLES_DIVERGE, steps=int(nodes.steps.sum()))
+
+
+def _look(watched: Job, nodes: Nodes, dt: float) -> tuple[Survey, Floats, float]:
+    """Also how far the variables go, which is not finite if a path diverged, and the work."""
+    found, troubles = watched.trace(nodes, _PATHS)
+    rows = found.shape[2] - watched.model.size - 1
+    values, weights = found[..., :rows], found[..., -1]
+    some = found[:, :: -max(1, found.shape[1] // _SNAPSHOTS), rows:].reshape(
+        -1, watched.model.size + 1
+    )
+    some = some[some[:, -1] > 0]
+    cloud = np.vstack([watched.centre, some[:, :-1] / some[:, -1:]])
+    is_sound = not troubles.diverged and np.isfinite(found).all()
+    reach = np.abs(cloud).mean(axis=0)
+    # A variable that is hardly ever moved says nothing about the steps.
+    size = (
+        np.array([reach.max(), np.median(reach) + 1e-3 * reach.max()])
+        if is_sound
+        else np.full(2, np.inf)
+    )
+    return Survey(nodes, dt, values, weights, cloud), size, troubles.work
+
+
+def _lifetime(watched: Job, end: float) -> float:
+    """The mean age of the weight. Steps much longer than this agree on a wrong value."""
+    if not watched.walker.has_weight:
+        return math.inf
+    times = end * 2.0 ** np.arange(-48, 1)
+    nodes = Nodes.through(times.tolist(), times[:0], end, least=2)
+    weights = np.nan_to_num(watched.trace(nodes, _PATHS)[0][..., -1]).clip(0, 1).mean(axis=0)
+    mass = weights * times
+    return float(mass @ times / mass.sum()) if mass.any() else math.inf
+
+
+def _resolving_step(job: Job, cloud: Floats, dt: float, end: float) -> float:
+    """At most dt, and so short that a step does not pass over a ripple of the coefficients."""
+    generator, variables = job.model.generator, job.model.variables
+    parts = (*generator.coefficients, *(running for running, _ in job.quantity.accounts))
+    known = {*variables, TIME}
+    waves = {
+        argument
+        for part in parts
+        if part.has(sp.sin, sp.cos, sp.tan)
+        for shape, argument in scales.arguments(part)
+        if shape is scales.Shape.WAVE and {TIME} != argument.free_symbols <= known
+    }
+    if not waves:
+        return dt
+    cloud = cloud[:: max(1, len(cloud) // 64)]
+    here = {
+        TIME: np.float64(job.quantity.t0 + end / 2),
+        **dict(zip(variables, cloud.T, strict=True)),
+    }
+    used = sorted(
+        job.model.index[s.name] for s in set().union(*(w.free_symbols for w in waves)) - {TIME}
+    )
+    normals = np.random.default_rng(0).normal(size=(len(used), len(cloud)))
+    drifts = [evaluate(generator.drift[i], here) for i in used]
+    noises = [np.sqrt(np.abs(evaluate(generator.variance(i), here))) for i in used]
+    phases = [evaluate(wave, here) for wave in waves]
+    for _ in range(60):
+        there = here | {
+            variables[i]: cloud[:, i] + drift * dt + noise * normal * math.sqrt(dt)
+            for i, drift, noise, normal in zip(used, drifts, noises, normals, strict=True)
+        }
+        turns = [evaluate(wave, there) - phase for wave, phase in zip(waves, phases, strict=True)]
+        if not np.median(np.abs(turns), axis=1).max() > 1:
+            break
+        dt /= 2
+    return dt
