@@ -173,14 +173,11 @@ KOOPCORE_INLINE Round tick(const Program& event, std::size_t size, double* regis
   return {fired != 0, active != 0, first == nullptr ? 0 : static_cast<std::int64_t>(*first)};
 }
 
-KOOPCORE_INLINE void tally(const double* values, const double* base, double centre,
+KOOPCORE_INLINE void tally(const double* values, double centre,
                            std::size_t count, double* statistics) {
   constexpr std::size_t kLanes = 8;
   alignas(64) double gaps[kBlock];
   for (std::size_t i = 0; i < kBlock; ++i) gaps[i] = values[i] - centre;
-  if (base != nullptr) {
-    for (std::size_t i = 0; i < kBlock; ++i) gaps[i] -= base[i];
-  }
   alignas(64) double lanes[kStatistics][kLanes] = {};
   std::fill_n(lanes[3], kLanes, statistics[3]);
   std::fill_n(lanes[4], kLanes, statistics[4]);
@@ -237,9 +234,9 @@ KOOPCORE_INLINE void tally(const double* values, const double* base, double cent
                              Clocks& clocks) {                                                \
       return detail::tick(event, size, registers, clocks);                                    \
     }                                                                                         \
-    TARGET static void tally(const double* values, const double* base, double centre,         \
+    TARGET static void tally(const double* values, double centre,         \
                              std::size_t count, double* statistics) {                         \
-      detail::tally(values, base, centre, count, statistics);                                 \
+      detail::tally(values, centre, count, statistics);                                 \
     }                                                                                         \
   }
 // NOLINTEND(bugprone-macro-parentheses)

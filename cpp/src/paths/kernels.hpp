@@ -41,8 +41,8 @@ struct WalkKernels {
   void (*arm)(Stream stream, const Clocks& clocks, std::size_t uniforms, double* hazard);
   // Moves the time, the time left and the hazard, which follow the state, by one run of `event`.
   Round (*tick)(const Program& event, std::size_t size, double* registers, Clocks& clocks);
-  // Adds the first `count` of values - base - centre to the statistics.
-  void (*tally)(const double* values, const double* base, double centre, std::size_t count,
+  // Adds the first `count` of values - centre to the statistics.
+  void (*tally)(const double* values, double centre, std::size_t count,
                 double* statistics);
 };
 

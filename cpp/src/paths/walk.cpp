@@ -97,7 +97,8 @@ Walks::Walks(const Walker& walker, const Course& course, bool with_coarse, Runti
       size_(walker.begin.outputs.size()),
       noise_(walker, course, kernels_),
       increments_(((std::size_t{2} * walker.parts * walker.noises) + 1) * kBlock) {
-  for (int k = 0; k < (with_coarse ? 2 : 1); ++k) {
+  const int pairs = walker.parts > 1 && walker.noises > 0 ? 2 : 1;
+  for (int k = 0; k < (with_coarse ? 2 * pairs : 1); ++k) {
     copies_.push_back({AlignedArray(registers_of(walker) * kBlock),
                        AlignedArray((walker.uniforms + 1) * kBlock)});
     copies_.back().registers.zero();
@@ -105,7 +106,7 @@ Walks::Walks(const Walker& walker, const Course& course, bool with_coarse, Runti
 }
 
 std::size_t Walks::bytes(const Walker& walker) {
-  return 4 * registers_of(walker) * kBlock * sizeof(double);
+  return 6 * registers_of(walker) * kBlock * sizeof(double);
 }
 
 void Walks::restart(std::size_t replicate, std::size_t block) {
@@ -184,7 +185,7 @@ void Walks::events(Copy& copy, double time, double duration) {
   std::copy_n(hazard, (walker_.uniforms + 1) * kBlock, copy.armed.data());
 }
 
-void Walks::step(Copy& copy, double time, double size, const double* increments) {
+void Walks::step(Copy& copy, double time, double size, Draws draws) {
   if (walker_.flow.outputs.empty()) {
     events(copy, time, size);
     return;
@@ -193,9 +194,7 @@ void Walks::step(Copy& copy, double time, double size, const double* increments)
   if (!copy.is_alive) return;
   std::fill_n(row(copy, size_), kBlock, time);
   std::fill_n(row(copy, size_ + 1), kBlock, size);
-  if (increments != row(copy, size_ + 2)) {
-    std::copy_n(increments, kBlock * walker_.parts * walker_.noises, row(copy, size_ + 2));
-  }
+  load(copy, draws);
   run(walker_.flow, copy);
   const double* mask = walker_.has_weight ? row(copy, size_ - 1) : nullptr;
   copy.is_alive =
@@ -205,31 +204,52 @@ void Walks::step(Copy& copy, double time, double size, const double* increments)
 
 void Walks::cross(std::size_t interval) {
   const std::uint64_t steps = course_.steps[interval];
-  const std::size_t parts = walker_.parts;
-  const std::size_t width = walker_.noises * kBlock;
   const double begin = course_.times[interval];
   const double size = (course_.times[interval + 1] - begin) /
                       static_cast<double>(std::max<std::uint64_t>(steps, 1));
-  double* coarse = increments_.data();
-  // Events would overwrite increments that wait in the registers.
-  double* fine = walker_.event.outputs.empty() ? row(copies_[0], size_ + 2) : coarse + (parts * width);
-  for (std::uint64_t done = 0; done < steps && fault_ == 0; ++done) {
-    if (!copies_.front().is_alive && !copies_.back().is_alive) return;
-    for (std::size_t part = 0; part < parts; ++part) {
-      noise_.draw(size / static_cast<double>(parts), fine + (part * width));
-      if (copies_.size() == 1) continue;
-      const std::size_t place = ((done % 2) * parts) + part;
-      double* sum = coarse + ((place / 2) * width);
-      if (place % 2 == 0) {
-        std::copy_n(fine + (part * width), width, sum);
-      } else {
-        kernels_.add(fine + (part * width), width, sum);
-      }
+  const std::uint64_t at_once = copies_.size() == 1 ? 1 : 2;
+  const std::size_t draws = at_once * walker_.parts;
+  const auto is_alive = [](const Copy& copy) { return copy.is_alive; };
+  for (std::uint64_t done = 0; done < steps && fault_ == 0; done += at_once) {
+    if (std::none_of(copies_.begin(), copies_.end(), is_alive)) return;
+    for (std::size_t k = 0; k < draws; ++k) {
+      noise_.draw(size / walker_.parts, &increments_[k * walker_.noises * kBlock]);
     }
-    work_ += kNormalCost * parts * walker_.noises;
+    work_ += kNormalCost * draws * walker_.noises;
     const double now = begin + (static_cast<double>(done) * size);
-    step(copies_[0], now, size, fine);
-    if (copies_.size() == 2 && done % 2 == 1) step(copies_[1], now - size, 2 * size, coarse);
+    for (std::size_t k = 0; k < copies_.size(); ++k) {
+      const bool is_reversed = k >= 2;
+      if (k % 2 == 1) {
+        step(copies_[k], now, 2 * size, {0, 2, is_reversed});
+        continue;
+      }
+      step(copies_[k], now, size, {0, 1, is_reversed});
+      if (at_once == 2) step(copies_[k], now + size, size, {walker_.parts, 1, is_reversed});
+    }
+  }
+}
+
+void Walks::load(Copy& copy, Draws draws) {
+  const std::size_t width = walker_.noises * kBlock;
+  const std::size_t last = (std::size_t{2} * walker_.parts) - 1;
+  for (std::size_t k = 0; k < draws.each * walker_.parts; ++k) {
+    const std::size_t place = draws.is_reversed ? last - draws.first - k : draws.first + k;
+    double* to = row(copy, size_ + 2) + ((k / draws.each) * width);
+    if (k % draws.each == 0) {
+      std::copy_n(&increments_[place * width], width, to);
+    } else {
+      kernels_.add(&increments_[place * width], width, to);
+    }
+  }
+}
+
+void Walks::change(std::size_t row, double* out) const {
+  std::fill_n(out, kBlock, 0.0);
+  const double share = 2.0 / static_cast<double>(copies_.size());
+  for (std::size_t k = 0; k < copies_.size(); k += 2) {
+    const double* fine = output(row, k);
+    const double* coarse = output(row, k + 1);
+    for (std::size_t i = 0; i < kBlock; ++i) out[i] += share * (fine[i] - coarse[i]);
   }
 }
 

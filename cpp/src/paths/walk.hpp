@@ -46,11 +46,20 @@ class Walks {
   void finish(Troubles& troubles) const;
 
   [[nodiscard]] std::size_t paths() const { return paths_; }
-  [[nodiscard]] const double* output(std::size_t row, bool is_coarse = false) const {
-    return &copies_[is_coarse ? 1 : 0].registers[walker_.observe.outputs[row] * kBlock];
+  [[nodiscard]] const double* output(std::size_t row, std::size_t copy = 0) const {
+    return &copies_[copy].registers[walker_.observe.outputs[row] * kBlock];
   }
+  // Writes the fine output less the coarse one, for each path.
+  void change(std::size_t row, double* out) const;
 
  private:
+  // Which of the increments of two fine steps make up those of one step.
+  struct Draws {
+    std::size_t first;
+    std::size_t each;
+    bool is_reversed;
+  };
+
   // The programs share the registers, so what lasts between events is kept apart.
   struct Copy {
     AlignedArray registers;
@@ -61,7 +70,8 @@ class Walks {
 
   void run(const Program& program, Copy& copy);
   void cross(std::size_t interval);
-  void step(Copy& copy, double time, double size, const double* increments);
+  void step(Copy& copy, double time, double size, Draws draws);
+  void load(Copy& copy, Draws draws);
   void events(Copy& copy, double time, double duration);
   [[nodiscard]] double* row(const Copy& copy, std::size_t index) const {
     return &copy.registers[index * kBlock];
@@ -73,7 +83,9 @@ class Walks {
   const WalkKernels& kernels_;
   std::size_t size_;
   Noise noise_;
-  AlignedArray increments_;  // of the coarse step
+  AlignedArray increments_;  // of two fine steps
+  // Fine and coarse; and both again with the noise of each coarse step reversed in time, which
+  // cancels the leading part of their difference (Giles and Szpruch, Ann. Appl. Probab. 24, 2014).
   std::vector<Copy> copies_;
   Stream stream_{};
   std::size_t paths_ = 0;

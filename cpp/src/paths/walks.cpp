@@ -159,9 +159,11 @@ Sums tally_walks(const Walker& walker, const Course& course, const std::vector<d
     double* out = slots.data() + (slot * size);
     for (const double* centre = centres.data(); walks.advance();) {
       for (std::size_t row = 0; row < rows; ++row, out += 2 * kStatistics) {
-        kernels.tally(walks.output(row), nullptr, *centre++, walks.paths(), out);
+        kernels.tally(walks.output(row), *centre++, walks.paths(), out);
         if (!with_coarse) continue;
-        kernels.tally(walks.output(row), walks.output(row, true), 0, walks.paths(),
+        double change[kBlock];
+        walks.change(row, change);
+        kernels.tally(change, 0, walks.paths(),
                       out + kStatistics);
       }
     }

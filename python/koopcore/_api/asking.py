@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._model.features import Feature
 from .._model.model import Model
 from .._numerics.arrays import Floats
+from .._planning.plan import is_sampled
 from .._problem import arguments, starts
 from .._problem.exits import require_one_side
 from .._problem.problem import Problem
@@ -39,6 +41,11 @@ class Options:
     def settings(self) -> Settings:
         """With a clock that starts now."""
         return Settings(self.rtol, self.atol, self.threads, self.time_limit, self.memory_limit)
+
+    def is_sampled(self, problem: Problem, is_steady: bool = False) -> bool:
+        """Then a tolerance twice as tight costs four times the work."""
+        horizon = Feature.STEADY_STATE if is_steady else Feature.FINITE_TIME
+        return is_sampled(problem, chosen_solver(self.method), horizon, self.rtol)
 
     def for_plot(self) -> Options:
         return replace(self, rtol=max(self.rtol, 1e-3), atol=None)

@@ -147,7 +147,10 @@ class FirstPassage:
             # A start with a finite moment stands in for those that have none.
             points = problem.starts.points
             problem = problem.at(np.where(finite[:, None], points, points[finite][0]))
-        for factor in (5, 100, 3000):
+        factors: tuple[float, ...] = (5, 100, 3000)
+        if options.is_sampled(problem, not problem.uses_time):
+            factors = (1.1, 2.5, 10) if order < 2 and through is None else (3, 10, 30)
+        for factor in factors:
             tighter = settings.tightened(factor)
             tighter = tighter.with_floor(0).with_atol(0) if settings.scales_atol else tighter
             found = self._raw_moments(problem, order, tighter)

@@ -28,6 +28,17 @@ def plan_for(problem: Problem, solver: Solver | None, horizon: Feature, rtol: fl
     return (Step(solver, Stage.GENERAL, "asked for"),)
 
 
+def is_sampled(problem: Problem, solver: Solver | None, horizon: Feature, rtol: float) -> bool:
+    """Whether a solver that spreads its own work is asked for, or comes before any other that
+    reaches every horizon."""
+    try:
+        plan = plan_for(problem, solver, horizon, rtol)
+    except Unsupported:
+        return False
+    general = (step for step in plan if step.stage >= Stage.GENERAL or step.solver._shares_work)
+    return next(general, plan[0]).solver._shares_work
+
+
 def _automatic(problem: Problem, horizon: Feature, rtol: float) -> Plan:
     steps = [
         step

@@ -39,6 +39,11 @@ def first_budget(problem: Problem) -> float:
     return _FIRST_BUDGETS.get(size, math.inf)
 
 
+def _before_sampling(rtol: float) -> float:
+    """A small part of what sampled paths would need, unless they have no chance."""
+    return max(1e8, 1e2 / rtol**2) if rtol >= 1e-4 else math.inf
+
+
 class Monomials(Solver):
     _title = "the state graph"
     _accumulates = True
@@ -65,12 +70,18 @@ class Monomials(Solver):
         if has_flow and existence_risk(problem):
             return  # only the flow notices a blow-up
         budget = first_budget(problem) if has_flow or problem.model.size <= 3 else math.inf
+        if (
+            budget == math.inf
+            and problem.shape[1] == 1
+            and Feature.DERIVATIVES not in problem.features
+        ):
+            budget = _before_sampling(rtol)
         yield Step(self, Stage.FIRST, "exact if the moments close, quick if T is short", budget)
         if budget < math.inf and not has_flow:
             yield Step(
                 self,
                 Stage.LAST,
-                "it may reach digits that the grid cannot",
+                "it may reach digits that the others cannot",
                 3 * budget,
                 Code.OUT_OF_WORK,
             )

@@ -49,6 +49,25 @@ class Bridge:
         terms = ([slopes[i], push] for i, push in pushes.items() if i in slopes)
         return here.emit("abs", here.sum(*terms))
 
+    def _is_curved(self, gap: sp.Expr) -> bool:
+        movers = sorted(self._layout.movers & gap.free_symbols, key=str)
+        return bool(movers) and not (
+            gap.is_polynomial(*movers) and sp.total_degree(gap, *movers) <= 1
+        )
+
+    def _bend(self, here: Builder, gap: sp.Expr) -> Value:
+        """The way to the wall along a parabola, over the way along the tangent."""
+        add, emit, layout = here.sum, here.emit, self._layout
+        pushes = self._pushes(here, self._slopes(here, gap))
+        length = emit("quotient", here.value(gap), self._variance(here, gap))
+        places = {
+            s: add([here.value(s)], [-1.0, length, pushes.get(layout.index.get(s, -1), 0.0)])
+            for s in sorted(gap.free_symbols, key=str)
+        }
+        rest = emit("quotient", here.at(places).value(gap), here.value(gap))
+        root = emit("root", emit("max", add([1.0], [-4.0, rest]), 0.0))
+        return emit("reciprocal", add([0.5], [0.5, root]))
+
     def chance(self, condition: Condition) -> Value:
         add, emit = self._builder.sum, self._builder.emit
         if not isinstance(condition, Comparison):
@@ -60,6 +79,11 @@ class Bridge:
         if self._layout.movers.isdisjoint(gap.free_symbols):
             return self.last.value(indicator(condition))
         first, last = (emit("max", here.value(gap), 0.0) for here in (self.first, self.last))
+        if self._is_curved(gap) and gap.is_polynomial(*self._layout.variables):
+            first, last = (
+                add([own, self._bend(here, gap)])
+                for own, here in ((first, self.first), (last, self.last))
+            )
         early, late = (self._variance(here, gap) for here in (self.first, self.last))
         # Past the wall the noise may be undefined, and does not matter.
         variance = emit("root", add([early, emit("select", last, late, early)]))
@@ -95,9 +119,8 @@ class Bridge:
         point = list[Value](range(len(self._end)))
         if symbols - {TIME, ELAPSED}:
             point = [add([i], [share, add([x], [-1.0, i])]) for i, x in enumerate(self._end)]
-            movers = sorted(layout.movers & gap.free_symbols, key=str)
-            is_flat = gap.is_polynomial(*movers) and sp.total_degree(gap, *movers) <= 1
-            for _ in range(0 if not movers else 1 if is_flat else _NEWTON_STEPS):
+            is_moved = not layout.movers.isdisjoint(gap.free_symbols)
+            for _ in range(_NEWTON_STEPS if self._is_curved(gap) else is_moved):
                 point = self._towards(piece, point, clock)
         there = layout.at(builder, point, clock)
         return [there.value(payoff) for payoff in payoffs]

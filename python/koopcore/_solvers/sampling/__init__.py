@@ -81,7 +81,8 @@ class Sampling(Solver):
             and problem.shape[1] == 1
         ):
             yield Step(self, Stage.BRIEF, "the tolerance is loose", _BRIEF_BUDGET, unless=_DOUBTS)
-        yield Step(self, Stage.LAST, "any model, to a few digits", unless=_DOUBTS)
+        stage = Stage.GENERAL if problem.model.size > 3 else Stage.LAST
+        yield Step(self, stage, "any model, to a few digits", unless=_DOUBTS)
 
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
         # Most calls never come here, and need not wait for the imports.

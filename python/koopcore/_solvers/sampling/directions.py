@@ -23,7 +23,7 @@ _MOST_BINS = 64
 _LEAST_BINS = 8
 _MOST_TARGETS = 8
 _MOST_STEPS = 2**16
-_PILOTS = 12
+_PILOTS = 48
 _NUDGE = 0.25
 # The share of the squared gradient that the noises and the directions may leave out.
 _LEFT_OUT = 1e-3
@@ -73,7 +73,7 @@ def find_directions(job: Job, nodes: Nodes) -> Directions | None:
     if count > 2:
         # One nudge for each noise, the same in each bin but for random signs.
         nudges = np.eye(count)[:, None, :] * np.array([1.0, 1.0, 1.0, -1.0])[:, None] / 2
-        slopes = _slopes(probe, nodes, noises, nudges, 4 if count > 16 else _PILOTS, random)
+        slopes = _slopes(probe, nodes, noises, nudges, 4 if count > 16 else 16, random)
         shares = (slopes**2).sum(axis=0)
         noises = np.sort(np.argsort(-shares)[: min(_enough(np.sort(shares)[::-1]), _MOST_NOISES)])
     draws, edges = _bins(nodes, int(np.clip(_MOST_SUMS // len(noises), _LEAST_BINS, _MOST_BINS)))

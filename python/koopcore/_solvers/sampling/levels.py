@@ -33,6 +33,7 @@ _SKEW = 5.0
 _DOMINANT = 0.05
 _UNSEEN = 30
 _MOST_LOST_LEVELS = 6
+_WILD = 20
 
 Flags = NDArray[np.bool_]
 
@@ -99,12 +100,26 @@ class Levels:
             terms = [self.term(level, True) for level in range(self.lowest + 1, self.top + 1)]
             terms.append(self.term(self.base, False))
             lowest = max(term.first_sound_level() for term in terms)
+            if lowest <= self.lowest and self._is_wild(self.lowest):
+                lowest = self.lowest + 1
             if lowest <= self.lowest:
                 return
             if lowest > _MOST_LOST_LEVELS or self.is_exact:
                 raise Refusal(Code.SAMPLES_DIVERGE, steps=max(term.steps for term in terms))
             self.lowest, self.base = lowest, max(self.base, lowest)
             self.top = max(self.top, lowest + 2)
+
+    def _is_wild(self, level: int) -> bool:
+        """Whether steps at the edge of stability throw a path far beyond any on shorter ones."""
+        if self.is_exact or level >= _MOST_LOST_LEVELS:
+            return False
+        own = [self.term(level + 1, True).own]
+        own += [self.term(level, False).own] * (level == self.base)
+        finer = self.term(level + 2, True).values
+        usual = _WILD * finer.extent + np.abs(finer.mean) + self._hazards.span
+        # With a heavy tail, more paths go farther on any steps.
+        is_judged = ~self._is_dominated(finer) & (finer.extent > 0)
+        return any((is_judged & (sample.extent > usual)).any() for sample in own)
 
     def clipped_share(self) -> float:
         """Of paths that took the root of a negative number, unless shorter steps cure that."""
@@ -129,7 +144,7 @@ class Levels:
         tried = self._terms.get((base, False))
         term = tried or self.term(base, True)
         first = self._part(term, term.values, np.ones(1), is_change=False)
-        parts = [first if tried else first._replace(cost=term.cost / 1.5)]
+        parts = [first if tried else first._replace(cost=term.cost / 2.5)]
         for level in range(min(base + 1, self.top), self.top + 1) if self.top else ():
             weight = np.ones(1) * (level > base)
             if level == self.top:

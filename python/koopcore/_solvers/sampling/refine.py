@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -104,10 +104,8 @@ def _improve(job: Job, levels: Levels, estimate: Estimate, tolerance: Floats) ->
     excess = np.where(np.isinf(tolerance), 0, estimate.errors / (tolerance + 1e-300))
     entry = tuple(map(int, np.unravel_index(excess.argmax(), excess.shape)))
     limit, bias = float(tolerance[entry]), float(estimate.bias[entry])
-    if tolerance[entry] == 0 or (
-        estimate.values[entry] == 0 and estimate.noise[entry] > 1e3 * limit
-    ):
-        _wait(job, levels, Estimate(**vars(estimate) | {"is_unmet": excess > 1}), True)
+    if limit == 0 or (estimate.values[entry] == 0 and MISSED > 100 * limit * estimate.base.paths):
+        _wait(job, levels, replace(estimate, is_unmet=excess > 1), True)
         return
     allowed = limit - min(bias, _BIAS_SHARE * limit)
     bases = range(levels.lowest, levels.top + 1)

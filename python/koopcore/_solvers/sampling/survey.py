@@ -52,7 +52,7 @@ def survey(
         _, size, work = _look(watched, nodes, dt)
         if np.isfinite(size).all():
             fine, finer_size, work = _look(watched, nodes.finer(2), dt)
-            if (size <= 4 * finer_size).all() and np.isfinite(finer_size).all():
+            if (size <= 2 * finer_size).all() and (finer_size <= 2 * size).all():
                 resolved = _resolving_step(job, fine.cloud, dt, end)
                 if resolved == dt:
                     return Survey(nodes, dt, fine.values, fine.weights, fine.cloud)
