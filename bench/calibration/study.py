@@ -13,7 +13,7 @@ from typing import Any
 import koopcore as kc
 import numpy as np
 
-from . import basic, hard, questions
+from . import basic, hard, questions, sampling
 from .case import Case, Family
 from .problem import Draw
 
@@ -21,6 +21,7 @@ GROUPS: dict[str, dict[str, Family]] = {
     "basic": basic.FAMILIES,
     "hard": hard.FAMILIES,
     "questions": questions.FAMILIES,
+    "sampling": sampling.FAMILIES,
 }
 FAMILIES = {name: family for group in GROUPS.values() for name, family in group.items()}
 

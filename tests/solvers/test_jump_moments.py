@@ -1,10 +1,9 @@
 """Jumps and reactions as terms of the table."""
 
+import koopcore as kc
 import numpy as np
 import pytest
 from scipy import integrate, stats
-
-import koopcore as kc
 
 
 def agrees(result, truth, slack=1e-13):

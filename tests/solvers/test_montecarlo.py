@@ -94,10 +94,8 @@ def test_a_heavy_tail_warns():
 
 
 def test_it_is_never_picked_silently():
-    with pytest.raises(kc.ModelError, match="MonteCarlo"):
-        kc.expectation(
-            kc.SDE.parse("da = dW1; db = dW2; dc = dW3; de = dW4"), "abs(a)", 1.0, [0] * 4
-        )
+    sde = kc.SDE.parse("da = dW1; db = dW2; dc = dW3; de = dW4")
+    assert kc.expectation(sde, "abs(a)", 1.0, [0] * 4, rtol=0.01).method == "sampling"
 
 
 def test_an_element_that_is_no_average_is_refused():

@@ -112,7 +112,9 @@ def moments(
     monomials += [((i, 2),) if i == j else ((i, 1), (j, 1)) for i, j in pairs]
     problem, batch = started(model, x0, t0, horizons.min() == np.inf, monomials=tuple(monomials))
     settings = options.settings()
-    first = _rows(problem, horizons, batch, options, _for_rows(settings, 5))
+    is_sampled = options.is_sampled(problem, horizons.min() == np.inf)
+    margin, growth = (2.5, 2) if is_sampled else (5, 10)
+    first = _rows(problem, horizons, batch, options, _for_rows(settings, margin))
     found = _central(first, np.array(problem.starts.centre))
     solver, noisy = chosen_solver(method), _noisy(problem)
     is_met = np.full(horizons.shape + batch, True)
@@ -134,7 +136,7 @@ def moments(
                 np.array(time),
                 (),
                 options,
-                _for_rows(settings, 5 * 10**attempt),
+                _for_rows(settings, margin * growth**attempt),
             )
             for part, better in zip(own, _central(again, centre), strict=True):
                 part[...] = better

@@ -1,10 +1,9 @@
 """Steady states, passage times and spectra of chains, against the formulas of birth and death."""
 
+import koopcore as kc
 import numpy as np
 import pytest
 from scipy import linalg, special, stats
-
-import koopcore as kc
 
 
 def agrees(result, truth, slack=1e-12):
@@ -27,7 +26,9 @@ def test_a_second_well_is_found_behind_any_barrier(volume):
 
 
 def test_a_symmetric_switch_forgets_its_side():
-    sde = kc.SDE.parse("0 -> U @ 60/(1 + (V/6)^2); U -> 0 @ U; 0 -> V @ 60/(1 + (U/6)^2); V -> 0 @ V")
+    sde = kc.SDE.parse(
+        "0 -> U @ 60/(1 + (V/6)^2); U -> 0 @ U; 0 -> V @ 60/(1 + (U/6)^2); V -> 0 @ V"
+    )
     found = kc.probability(sde, ["U > V", "U < V"], np.inf, [60, 0])
     assert found.value == pytest.approx([0.5, 0.5], abs=1e-5)
 

@@ -1,9 +1,8 @@
 """Networks that are wrong, or too large, are refused by name."""
 
+import koopcore as kc
 import numpy as np
 import pytest
-
-import koopcore as kc
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,9 @@
 """The master equation at finite times, against closed forms and dense exponentials."""
 
+import koopcore as kc
 import numpy as np
 import pytest
 from scipy import integrate, linalg, stats
-
-import koopcore as kc
 
 IMMIGRATION = "0 -> X @ 20; X -> 0 @ X"
 DIMERS = "2 P -> D @ mass_action(0.01); D -> 2 P @ 0.3*D"
@@ -75,7 +74,11 @@ def test_a_very_long_time():
     [
         ("10*(1 + sin(3*t))", lambda t: 10 * (1 + np.sin(3 * t)), []),
         ("8*step(t - 2.3)", lambda t: 8.0 * (t > 2.3), [2.3]),
-        ("5000*exp(-((t - 3.21)/0.001)^2)", lambda t: 5000 * np.exp(-((t - 3.21) ** 2) / 1e-6), [3.2, 3.22]),
+        (
+            "5000*exp(-((t - 3.21)/0.001)^2)",
+            lambda t: 5000 * np.exp(-((t - 3.21) ** 2) / 1e-6),
+            [3.2, 3.22],
+        ),
     ],
 )
 def test_rates_that_change(text, rate, marks):

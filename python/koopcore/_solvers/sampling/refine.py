@@ -104,7 +104,7 @@ def _improve(job: Job, levels: Levels, estimate: Estimate, tolerance: Floats) ->
     excess = np.where(np.isinf(tolerance), 0, estimate.errors / (tolerance + 1e-300))
     entry = tuple(map(int, np.unravel_index(excess.argmax(), excess.shape)))
     limit, bias = float(tolerance[entry]), float(estimate.bias[entry])
-    if limit == 0 or (estimate.values[entry] == 0 and MISSED > 100 * limit * estimate.base.paths):
+    if limit == 0 or (estimate.values[entry] == 0 and 100 * limit * estimate.base.paths < MISSED):
         _wait(job, levels, replace(estimate, is_unmet=excess > 1), True)
         return
     allowed = limit - min(bias, _BIAS_SHARE * limit)
@@ -120,7 +120,7 @@ def _improve(job: Job, levels: Levels, estimate: Estimate, tolerance: Floats) ->
         work = max(work, 2 * FIRST_PATHS * levels.term(levels.top, True).cost)
     _require_reach(job, estimate, entry, work, max(work, plans[base][1]))
     if needs_level:
-        if levels.is_exact or estimate.bias[entry] < 1e-6 * limit and plans[levels.base][1] == 0:
+        if levels.is_exact or (estimate.bias[entry] < 1e-6 * limit and plans[levels.base][1] == 0):
             raise Refusal(Code.ROUNDING)
         if levels.top == _MOST_LEVELS:
             raise Refusal(Code.STEPS_DO_NOT_CONVERGE)
@@ -145,7 +145,7 @@ def _require_reach(
     is_early = meter.seconds < settings.time_limit / 20
     if is_early and (meter.work < _LEAST_WORK or least < 10 * speed * left):
         return
-    if least > min(speed * left, 1e18) or likely > 3 * speed * left and least > speed * left / 2:
+    if least > min(speed * left, 1e18) or (likely > 3 * speed * left and least > speed * left / 2):
         error, value = float(estimate.errors[entry]), abs(float(estimate.values[entry]))
         tolerance = float(settings.tolerance(estimate.values)[entry]) + settings.floor * value
         # Work goes as 1 / rtol^2. Half the limit is kept in hand, and `least` is a hope.
