@@ -79,6 +79,8 @@ class Levels:
         self._terms: dict[tuple[int, bool], Term] = {}
         self.is_exact = not job.walker.has_flow
         self.lowest = self.base = 0
+        #: How often the base was changed.
+        self.moves = 0
         self.top = 0 if self.is_exact else 2
 
     def term(self, level: int, is_change: bool) -> Term:

@@ -20,6 +20,7 @@ _log = logging.getLogger("koopcore")
 _BIAS_SHARE = 0.4
 _MOST_GROWTH = 4
 _MOST_LEVELS = 20
+_MOST_MOVES = 5
 # Before this much work, what is known of the variance and of the speed is too rough to give up on.
 _LEAST_WORK = 5e8
 # What is spent on waiting for a rare event or for a tail to thin, at most.
@@ -54,6 +55,7 @@ def refine(
     outcome: Outcome | None = None
     try:
         while True:
+            settings.check(TASK)
             levels.settle()
             estimate = levels.estimate()
             outcome = _outcome(levels, estimate)
@@ -108,7 +110,8 @@ def _improve(job: Job, levels: Levels, estimate: Estimate, tolerance: Floats) ->
         _wait(job, levels, replace(estimate, is_unmet=excess > 1), True)
         return
     allowed = limit - min(bias, _BIAS_SHARE * limit)
-    bases = range(levels.lowest, levels.top + 1)
+    # Entries can each prefer another base, so the choice must come to rest.
+    bases = range(levels.lowest, levels.top + 1) if levels.moves < _MOST_MOVES else [levels.base]
     options = {b: levels.parts(b) for b in bases if b > levels.lowest or b == levels.base}
     plans = {base: allocation(parts, entry, allowed) for base, parts in options.items()}
     base = min(plans, key=lambda b: plans[b][1] * (0.7 if b == levels.base else 1))
@@ -126,7 +129,7 @@ def _improve(job: Job, levels: Levels, estimate: Estimate, tolerance: Floats) ->
             raise Refusal(Code.STEPS_DO_NOT_CONVERGE)
         levels.top += 1
     elif base != levels.base:
-        levels.base = base
+        levels.base, levels.moves = base, levels.moves + 1
     else:
         for part, paths in zip(options[base], plans[base][0], strict=True):
             if paths > part.paths:
