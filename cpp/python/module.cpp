@@ -123,8 +123,8 @@ Walker make_walker(std::array<Program, 4> programs, const std::array<std::uint32
                    bool has_weight) {
   auto& [begin, flow, event, observe] = programs;
   const auto [noises, parts, uniforms] = counts;
-  return {std::move(begin), std::move(flow), std::move(event), std::move(observe), noises, parts,
-          uniforms, has_weight};
+  return {std::move(begin), std::move(flow), std::move(event), std::move(observe),
+          noises,           parts,           uniforms,         has_weight};
 }
 
 template <class T = double>
@@ -150,10 +150,18 @@ Course make_course(const Nodes& nodes, const std::optional<Leading>& leading, co
   if (leading) {
     const auto& [noises, draws, durations, directions, sobol] = *leading;
     lead = {to_vector<std::uint32_t>(noises), to_vector<std::uint64_t>(draws), to_vector(durations),
-            to_vector<float>(directions), to_vector<std::uint32_t>(sobol), {}};
+            to_vector<float>(directions),     to_vector<std::uint32_t>(sobol), {}};
   }
-  return {to_vector(times), to_vector<std::uint64_t>(steps), to_vector<std::uint8_t>(reported),
-          to_vector(starts), lead, seed, first_replicate, replicates, first_path, count};
+  return {to_vector(times),
+          to_vector<std::uint64_t>(steps),
+          to_vector<std::uint8_t>(reported),
+          to_vector(starts),
+          lead,
+          seed,
+          first_replicate,
+          replicates,
+          first_path,
+          count};
 }
 
 py::tuple to_tuple(const Troubles& found) {

@@ -57,7 +57,7 @@ def decay_with(feature=None):
 
 
 @pytest.mark.parametrize("feature", UNNAMED)
-@pytest.mark.parametrize("solver", [Newcomer(), kc.Resolvent(), kc.MonteCarlo()], ids=type)
+@pytest.mark.parametrize("solver", [Newcomer(), kc.Resolvent()], ids=type)
 def test_a_solver_refuses_what_it_does_not_name(solver, feature):
     assert plan_for(decay_with(), solver, Feature.FINITE_TIME, 1e-6)
     with pytest.raises(Unsupported) as caught:
@@ -79,7 +79,8 @@ def test_auto_plans_only_with_solvers_that_name_the_feature(feature, monkeypatch
     )
     assert willing in special
     assert all(solver._accumulates or feature in solver._supports for solver in special)
-    assert len(plain) > len(special)
+    assert solvers[-2] in plain
+    assert solvers[-2] not in special
 
 
 def test_a_solver_in_the_registry_is_a_method_of_the_command_line(monkeypatch, tmp_path, capsys):

@@ -145,8 +145,7 @@ def test_four_variables_are_too_many():
 
 def test_beyond_three_variables_the_advice_can_be_followed():
     ring = kc.models.oscillator_ring(2)
-    with pytest.raises(kc.ConvergenceError, match="MonteCarlo") as caught:
-        kc.element(ring, "x_1^2", "1", 5.0, rtol=1e-3, time_limit=4)
-    longest = float(str(caught.value).split("is about ")[1].split(". ")[0])
-    assert 0.1 < longest < 5
-    assert kc.element(ring, "x_1^2", "1", 0.9 * longest, rtol=1e-3, **PATIENT).method == "series"
+    with pytest.raises(kc.ConvergenceError, match="would take about") as caught:
+        kc.element(ring, "x_1^2", "1", 5.0, rtol=1e-4, time_limit=2)
+    rtol = float(str(caught.value).split("rtol = ")[1].split(";")[0])
+    assert kc.element(ring, "x_1^2", "1", 5.0, rtol=rtol, **PATIENT).method == "sampling"

@@ -123,11 +123,10 @@ KOOPCORE_INLINE void arm(Stream stream, const Clocks& clocks, std::size_t unifor
   for (std::uint32_t row = 0; row <= uniforms; row += 4) {
     alignas(64) std::uint32_t words[4][kBlock];
     for (std::uint32_t i = 0; i < kBlock; ++i) {
-      const Words w = philox({clocks.events[i], 0x80000000U | row,
-                              static_cast<std::uint32_t>(stream.first_path) + i,
-                              static_cast<std::uint32_t>(stream.first_path >> 32U)},
-                             static_cast<std::uint32_t>(stream.seed),
-                             static_cast<std::uint32_t>(stream.seed >> 32U));
+      const Words w = philox(
+          {clocks.events[i], 0x80000000U | row, static_cast<std::uint32_t>(stream.first_path) + i,
+           static_cast<std::uint32_t>(stream.first_path >> 32U)},
+          static_cast<std::uint32_t>(stream.seed), static_cast<std::uint32_t>(stream.seed >> 32U));
       words[0][i] = w.a;
       words[1][i] = w.b;
       words[2][i] = w.c;
@@ -173,8 +172,8 @@ KOOPCORE_INLINE Round tick(const Program& event, std::size_t size, double* regis
   return {fired != 0, active != 0, first == nullptr ? 0 : static_cast<std::int64_t>(*first)};
 }
 
-KOOPCORE_INLINE void tally(const double* values, double centre,
-                           std::size_t count, double* statistics) {
+KOOPCORE_INLINE void tally(const double* values, double centre, std::size_t count,
+                           double* statistics) {
   constexpr std::size_t kLanes = 8;
   alignas(64) double gaps[kBlock];
   for (std::size_t i = 0; i < kBlock; ++i) gaps[i] = values[i] - centre;
@@ -201,43 +200,43 @@ KOOPCORE_INLINE void tally(const double* values, double centre,
 
 // A macro, because a template cannot take an instruction set as a parameter.
 // NOLINTBEGIN(bugprone-macro-parentheses)
-#define KOOPCORE_WALK_KERNELS(Name, TARGET, words)                                            \
-  struct Name {                                                                               \
-    TARGET static void run(const Program& program, double* registers, double* clips) {        \
-      detail::run<true>(program, registers, clips);                                           \
-    }                                                                                         \
-    TARGET static void normals(Stream stream, std::uint64_t first, std::size_t count,         \
-                               float* out) {                                                  \
-      for (std::size_t k = 0; k < count; ++k) {                                               \
+#define KOOPCORE_WALK_KERNELS(Name, TARGET, words)                                              \
+  struct Name {                                                                                 \
+    TARGET static void run(const Program& program, double* registers, double* clips) {          \
+      detail::run<true>(program, registers, clips);                                             \
+    }                                                                                           \
+    TARGET static void normals(Stream stream, std::uint64_t first, std::size_t count,           \
+                               float* out) {                                                    \
+      for (std::size_t k = 0; k < count; ++k) {                                                 \
         four_normals<words>(stream.seed, stream.first_path, first + k, out + (4 * k * kBlock)); \
-      }                                                                                       \
-    }                                                                                         \
-    TARGET static void lead(const Lead& lead, Stream scramble, float* sums, float* room) {    \
-      lead_sums(lead, scramble, sums, room);                                                  \
-    }                                                                                         \
-    TARGET static void increment(const float* normal, double deviation, double share,         \
-                                 double* rest, double* out) {                                 \
-      detail::increment(normal, deviation, share, rest, out);                                 \
-    }                                                                                         \
-    TARGET static void add(const double* from, std::size_t count, double* __restrict to) {    \
-      for (std::size_t i = 0; i < count; ++i) to[i] += from[i];                               \
-    }                                                                                         \
-    TARGET static bool commit(const Program& program, std::size_t size, const double* mask,   \
-                              const double* registers, double* state) {                       \
-      return detail::commit(program, size, mask, registers, state);                           \
-    }                                                                                         \
-    TARGET static void arm(Stream stream, const Clocks& clocks, std::size_t uniforms,         \
-                           double* hazard) {                                                  \
-      detail::arm(stream, clocks, uniforms, hazard);                                          \
-    }                                                                                         \
-    TARGET static Round tick(const Program& event, std::size_t size, double* registers,       \
-                             Clocks& clocks) {                                                \
-      return detail::tick(event, size, registers, clocks);                                    \
-    }                                                                                         \
-    TARGET static void tally(const double* values, double centre,         \
-                             std::size_t count, double* statistics) {                         \
-      detail::tally(values, centre, count, statistics);                                 \
-    }                                                                                         \
+      }                                                                                         \
+    }                                                                                           \
+    TARGET static void lead(const Lead& lead, Stream scramble, float* sums, float* room) {      \
+      lead_sums(lead, scramble, sums, room);                                                    \
+    }                                                                                           \
+    TARGET static void increment(const float* normal, double deviation, double share,           \
+                                 double* rest, double* out) {                                   \
+      detail::increment(normal, deviation, share, rest, out);                                   \
+    }                                                                                           \
+    TARGET static void add(const double* from, std::size_t count, double* __restrict to) {      \
+      for (std::size_t i = 0; i < count; ++i) to[i] += from[i];                                 \
+    }                                                                                           \
+    TARGET static bool commit(const Program& program, std::size_t size, const double* mask,     \
+                              const double* registers, double* state) {                         \
+      return detail::commit(program, size, mask, registers, state);                             \
+    }                                                                                           \
+    TARGET static void arm(Stream stream, const Clocks& clocks, std::size_t uniforms,           \
+                           double* hazard) {                                                    \
+      detail::arm(stream, clocks, uniforms, hazard);                                            \
+    }                                                                                           \
+    TARGET static Round tick(const Program& event, std::size_t size, double* registers,         \
+                             Clocks& clocks) {                                                  \
+      return detail::tick(event, size, registers, clocks);                                      \
+    }                                                                                           \
+    TARGET static void tally(const double* values, double centre, std::size_t count,            \
+                             double* statistics) {                                              \
+      detail::tally(values, centre, count, statistics);                                         \
+    }                                                                                           \
   }
 // NOLINTEND(bugprone-macro-parentheses)
 

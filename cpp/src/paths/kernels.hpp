@@ -42,8 +42,7 @@ struct WalkKernels {
   // Moves the time, the time left and the hazard, which follow the state, by one run of `event`.
   Round (*tick)(const Program& event, std::size_t size, double* registers, Clocks& clocks);
   // Adds the first `count` of values - centre to the statistics.
-  void (*tally)(const double* values, double centre, std::size_t count,
-                double* statistics);
+  void (*tally)(const double* values, double centre, std::size_t count, double* statistics);
 };
 
 const WalkKernels& walk_kernels_for(Simd simd);

@@ -141,7 +141,7 @@ KOOPCORE_INLINE void run(const Program& program, double* registers, double* clip
       note_clips(a, b, operation == Operation::pivot ? kRounding : 0, clips);
     }
     apply<InVectors>(operation, registers + (instruction.result * kBlock), a, b,
-          registers + (instruction.c * kBlock), instruction.constant);
+                     registers + (instruction.c * kBlock), instruction.constant);
   }
 }
 

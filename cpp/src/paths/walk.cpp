@@ -169,7 +169,8 @@ void Walks::events(Copy& copy, double time, double duration) {
       for (std::size_t i = 0; i < kBlock; ++i) active[i] = weight[i] > 0 ? active[i] : 0;
     }
     run(walker_.event, copy);
-    const bool has_weight = kernels_.commit(walker_.event, size_, active, row(copy, 0), row(copy, 0));
+    const bool has_weight =
+        kernels_.commit(walker_.event, size_, active, row(copy, 0), row(copy, 0));
     copy.is_alive = has_weight || !walker_.has_weight;
     const Round round = kernels_.tick(walker_.event, size_, row(copy, 0), copy.clocks);
     if (round.has_fired) kernels_.arm(stream_, copy.clocks, walker_.uniforms, hazard);

@@ -163,8 +163,7 @@ Sums tally_walks(const Walker& walker, const Course& course, const std::vector<d
         if (!with_coarse) continue;
         double change[kBlock];
         walks.change(row, change);
-        kernels.tally(change, 0, walks.paths(),
-                      out + kStatistics);
+        kernels.tally(change, 0, walks.paths(), out + kStatistics);
       }
     }
   };

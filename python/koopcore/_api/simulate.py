@@ -77,8 +77,8 @@ class Paths:
 
 def simulate(
     sde: SDE,
-    x0: Any = None,
-    T: Any = None,
+    x0: Any,
+    T: Any,
     dt: float = 1e-3,
     paths: int | None = None,
     seed: int = 0,
@@ -118,8 +118,6 @@ def simulate(
     (5, 201, 1)
     """
     model = model_of(sde)
-    if T is None:
-        raise ModelError("T is needed: a time, or a list of times to record")
     condition = None if until is None else to_condition(model, until, "until")
     horizons, dt, t0 = arguments.horizons(T), step_size(dt), arguments.number(t0, "t0")
     if horizons.ndim > 1 or (np.diff(horizons.ravel()) <= 0).any() or horizons.max() == math.inf:

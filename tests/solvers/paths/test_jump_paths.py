@@ -61,6 +61,11 @@ def test_a_jump_across_a_wall_exits_where_it_lands():
     assert paths.exit_time.mean() == pytest.approx(1.5, abs=0.07)
 
 
+def test_a_jump_is_mirrored_in_a_reflecting_wall():
+    text = "dx = -3 dN; dn = dN; rate(dN) = 1; reflect(x) = [0, inf]; x(0) = 1; n(0) = 0"
+    assert final(text, 50, 64, until="n >= 1")[:, 0].tolist() == [2] * 64
+
+
 def test_paths_are_the_same_for_any_threads_and_paths():
     text = "S + I -> 2 I @ 0.02*S*I; I -> 0 @ I; S(0) = 99; I(0) = 3"
     assert np.array_equal(final(text, 2, 5, threads=1), final(text, 2, 3000, threads=3)[:5])

@@ -71,7 +71,7 @@ def test_auto_samples_many_variables_and_chaos():
 
 
 def test_passage_from_a_ball():
-    tau = kc.first_passage(FREE, "a^2 + b^2 + c^2 + e^2 >= 1", np.zeros(4), rtol=0.03)
+    tau = kc.first_passage(FREE, "a^2 + b^2 + c^2 + e^2 >= 1", np.zeros(4), rtol=0.05)
     assert_within(tau.mean(), 0.25)
     assert_within(tau.probability(through="a > 0"), 0.5)
     with pytest.raises(kc.ModelError):

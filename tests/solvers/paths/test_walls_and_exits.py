@@ -23,7 +23,7 @@ def test_the_bridge_finds_exits_between_long_steps():
 
 def test_paths_stop_on_a_curved_wall():
     sde = kc.SDE.parse("dx = dW1; dy = dW2; x(0) = 0; y(0) = 0")
-    paths = kc.simulate(sde, T=[9], dt=0.005, paths=4000, until="x^2 + y^2 >= 1", t0=2)
+    paths = kc.simulate(sde, None, [9], dt=0.005, paths=4000, until="x^2 + y^2 >= 1", t0=2)
     assert np.hypot(*paths.x[:, 0].T) == pytest.approx(1, abs=1e-6)
     assert paths.exit_time.mean() == pytest.approx(2.5, abs=0.025)
 

@@ -78,6 +78,8 @@ class Bridge:
         gap = -condition.excess
         if self._layout.movers.isdisjoint(gap.free_symbols):
             return self.last.value(indicator(condition))
+        first: Value
+        last: Value
         first, last = (emit("max", here.value(gap), 0.0) for here in (self.first, self.last))
         if self._is_curved(gap) and gap.is_polynomial(*self._layout.variables):
             first, last = (

@@ -19,6 +19,8 @@ from .moves import INSIDE, confined
 from .quantity import Layout, weighted
 
 _ROUNDING = 1e-12
+# Between two walls, a long jump is mirrored in each this often.
+_BOUNCES = 8
 _UNIFORMS = {"normal": 2, "lognormal": 2}
 
 
@@ -70,7 +72,7 @@ def event_code(layout: Layout) -> Code:
                 fault = emit("select", is_short, 2.0 * j + 2, fault)
         if not _is_never_negative(layout, jump.rate):
             fault = emit("select", emit("below", -_ROUNDING, rate), fault, 2.0 * j + 1)
-    point = confined(layout, builder, [add([i], *changes[i]) for i in range(size)], bounces=False)
+    point = confined(layout, builder, [add([i], *changes[i]) for i in range(size)], _BOUNCES)
     totals, weight = _gathered(layout, builder, point, clock, passed)
     state = layout.state(point, totals, weight)
     return builder.code([*state, passed, add([bound, passed]), fires, fault])

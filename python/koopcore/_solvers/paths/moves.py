@@ -45,12 +45,12 @@ def noise_count(model: Model) -> int:
     return model.size if columns is None else len(columns)
 
 
-def confined(layout: Layout, builder: Builder, point: Point, bounces: bool = True) -> Point:
+def confined(layout: Layout, builder: Builder, point: Point, bounces: int = 1) -> Point:
     """A point past a wall is mirrored in it, which has weak order 1, or else put on it."""
     point = list(point)
     for i, (low, high) in layout.walls.items():
         ends = [end for end in ((1.0, low), (-1.0, high)) if math.isfinite(end[1])]
-        for inward, place in ends if bounces else ():
+        for inward, place in ends * (bounces if len(ends) == 2 else min(bounces, 1)):
             distance = builder.emit("abs", builder.sum([point[i]], [-place]))
             point[i] = builder.sum([inward, distance], [place])
         for inward, place in ends if len(ends) == 2 or not bounces else ():
@@ -106,7 +106,7 @@ def _runge_kutta(
             total[i] = add([total[i]], [weight / 6, slope, dt])
             stage[i] = add([point[i]], [reach, slope, dt])
         if reach:
-            stage = confined(layout, builder, stage, bounces=False)
+            stage = confined(layout, builder, stage, bounces=0)
     return confined(layout, builder, total)
 
 
@@ -136,7 +136,7 @@ def _noises(
         if kind is None:
             moved = _platen(layout, here, places, column, point, duration, increment)
         else:
-            moved = _closed_form(here, *kind, point, duration, increment)
+            moved = _closed_form(here, kind[0], kind[1], point, duration, increment)
         for i, value in moved.items():
             point[i] = value
     return confined(layout, builder, point)

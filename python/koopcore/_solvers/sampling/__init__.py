@@ -19,13 +19,15 @@ from ..montecarlo import ON_PATHS
 # From this tolerance on, paths are quicker than a grid in three variables if they suit at all.
 _LOOSE_RTOL = 1e-4
 _BRIEF_BUDGET = 2e10
-# A solver that ends so has not run out of means, but found the value itself to be in doubt.
+# A solver that ends so has found the value itself to be in doubt, or has left no memory.
 _DOUBTS = frozenset(
     {
         *(Code.OVERFLOW, Code.BLOW_UP, Code.SENSITIVE_PATH, Code.START_TOO_HEAVY),
         *(Code.TAILS_TOO_HEAVY, Code.MASS_ESCAPES, Code.COST_NEVER_ENDS, Code.UNDEFINED_ON_GRID),
         *(Code.MOMENTS_GROW, Code.MOMENTS_NEVER_SETTLE, Code.MOMENTS_MAY_BE_FALSE),
         *(Code.MAY_HAVE_NO_STEADY_STATE, Code.RATES_TOO_FAR_APART, Code.ROUNDING),
+        *(Code.JUMP_MOMENT_INFINITE, Code.NETWORK_EXPLODES, Code.COUNTS_NEVER_SETTLE),
+        *(Code.UNDEFINED_AT_COUNTS, Code.NEGATIVE_RATE_ON_GRID, Code.OUT_OF_MEMORY),
     }
 )
 

@@ -99,8 +99,8 @@ def hazards(job: Job, cloud: Floats, end: float) -> Hazards:
         has_kink = any(_switches_in_space(part, NOT_SMOOTH) for part in row)
         is_abrupt = has_exit or _switches_in_space(row.final, DISCONTINUOUS)
         found.append((is_abrupt, span, is_bounded, is_hidden or has_kink or span > 0))
-    is_abrupt, span, is_bounded, may_hide = (np.array(part) for part in zip(*found, strict=True))
-    return Hazards(is_abrupt, span * job.is_random, is_bounded, may_hide & job.is_random)
+    abrupt, spans, bounded, hiding = (np.array(part) for part in zip(*found, strict=True))
+    return Hazards(abrupt, spans * job.is_random, bounded, hiding & job.is_random)
 
 
 def _is_bounded(row: Row) -> bool:

@@ -207,7 +207,8 @@ def allocation(
 ) -> tuple[list[int], float]:
     """The paths of each part that bring the noise of one entry within what is allowed, and the
     work to add them. With Sobol points, the variance is taken to fall as paths^-gain."""
-    variances, slows = ([float(part[k][entry]) for part in parts] for k in (4, 5))
+    variances = [float(part.variance[entry]) for part in parts]
+    slows = [float(part.slow[entry]) for part in parts]
     counts = [float(part.paths) for part in parts]
     # Sobol points are even only in powers of two.
     factors = [2.0 if part.is_stratified else 1.3 for part in parts]

@@ -20,7 +20,8 @@ from .survey import Survey, survey
 _NO_MARKS = np.empty(0)
 _MOST_DOUBLINGS = 40
 _MOST_EXTENSIONS = 3
-_MOST_WORK = 1e10
+# For each variable, in finding the horizon.
+_MOST_WORK = 2.5e9
 # The share of the tolerance that is left for what comes after the horizon.
 _LATE_SHARE = 0.1
 # Starts are tried this many times as far out as the paths go, each by a group of paths.
@@ -63,7 +64,7 @@ def _until_the_end(job: Job) -> Outcome:
         found = survey(job, [time], dt=2 * dt)
         if found.weights.mean() <= 0.01:
             break
-        if doubling == _MOST_DOUBLINGS or job.meter.work - began > _MOST_WORK:
+        if doubling == _MOST_DOUBLINGS or job.meter.work - began > _MOST_WORK * job.model.size:
             raise Refusal(Code.PATHS_DO_NOT_END, time=time)
         time, dt = 2 * time, found.dt
     is_discounted = job.model.generator.killing != 0
@@ -122,7 +123,7 @@ def _mixing_time(job: Job) -> tuple[float, Survey]:
         span = max(time, passed / 2)
         nodes = Nodes.through([span], marks[marks < span], dt if job.walker.has_flow else span)
         values, troubles = watched.trace(nodes, len(points), points, stream=1 + attempt)
-        if job.meter.work - began > _MOST_WORK:
+        if job.meter.work - began > _MOST_WORK * job.model.size:
             break
         if troubles.diverged or not np.isfinite(values).all():
             dt /= 2

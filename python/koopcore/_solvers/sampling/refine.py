@@ -116,7 +116,9 @@ def _improve(job: Job, levels: Levels, estimate: Estimate, tolerance: Floats) ->
     plans = {base: allocation(parts, entry, allowed) for base, parts in options.items()}
     base = min(plans, key=lambda b: plans[b][1] * (0.7 if b == levels.base else 1))
     # The value may yet turn out larger, and its tolerance with it.
-    hoped = limit + job.settings.rtol * float(estimate.errors[entry])
+    hoped = limit + job.settings.rtol * float(
+        min(estimate.errors[entry], estimate.base.deviation[entry])
+    )
     needs_level = (estimate.sure_bias > _BIAS_SHARE * tolerance).any() or plans[levels.base][1] == 0
     work = allocation(options[base], entry, hoped, _HOPED_GAIN)[1]
     if needs_level and not levels.is_exact:

@@ -23,6 +23,7 @@ _LEAST_STEPS = 2
 # Steps that still diverge after this much work in one pilot are not the cause.
 _MOST_WORK = 3e9
 _MOST_STEPS = 2**22
+_MOST_UNDEFINED = 8
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,12 @@ def survey(
     if not job.walker.has_flow or end == 0:
         return _look(watched, Nodes.through(times, stops, end or 1.0), math.inf)[0]
     dt = min(dt, end / _LEAST_STEPS, _lifetime(watched, end) / 2)
+    undefined = 0
     while True:
         nodes = Nodes.through(times, stops, dt)
         _, size, work = _look(watched, nodes, dt)
+        # Shorter steps do not cure an observable that is undefined where the paths are.
+        undefined += bool(np.isnan(size).any())
         if np.isfinite(size).all():
             fine, finer_size, work = _look(watched, nodes.finer(2), dt)
             if (size <= 2 * finer_size).all() and (finer_size <= 2 * size).all():
@@ -58,12 +62,13 @@ def survey(
                     return Survey(nodes, dt, fine.values, fine.weights, fine.cloud)
                 dt = 2 * resolved
         dt /= 2
-        if work > _MOST_WORK or nodes.steps.sum() > _MOST_STEPS:
+        if undefined > _MOST_UNDEFINED or work > _MOST_WORK or nodes.steps.sum() > _MOST_STEPS:
             raise Refusal(Code.SAMPLES_DIVERGE, steps=int(nodes.steps.sum()))
 
 
 def _look(watched: Job, nodes: Nodes, dt: float) -> tuple[Survey, Floats, float]:
-    """Also how far the variables go, which is not finite if a path diverged, and the work."""
+    """Also how far the variables go, and the work. That is inf if a path diverged, and NaN if
+    only its values are not finite."""
     found, troubles = watched.trace(nodes, _PATHS)
     rows = found.shape[2] - watched.model.size - 1
     values, weights = found[..., :rows], found[..., -1]
@@ -72,14 +77,13 @@ def _look(watched: Job, nodes: Nodes, dt: float) -> tuple[Survey, Floats, float]
     )
     some = some[some[:, -1] > 0]
     cloud = np.vstack([watched.centre, some[:, :-1] / some[:, -1:]])
-    is_sound = not troubles.diverged and np.isfinite(found).all()
-    reach = np.abs(cloud).mean(axis=0)
     # A variable that is hardly ever moved says nothing about the steps.
-    size = (
-        np.array([reach.max(), np.median(reach) + 1e-3 * reach.max()])
-        if is_sound
-        else np.full(2, np.inf)
-    )
+    reach = np.abs(cloud).mean(axis=0)
+    size = np.array([reach.max(), np.median(reach) + 1e-3 * reach.max()])
+    if troubles.diverged:
+        size[:] = np.inf
+    elif not np.isfinite(found).all():
+        size[:] = np.nan
     return Survey(nodes, dt, values, weights, cloud), size, troubles.work
 
 
