@@ -13,7 +13,7 @@ from typing import Any
 import koopcore as kc
 import numpy as np
 
-from . import basic, hard, jumps, questions, reactions
+from . import basic, hard, jumps, questions, reactions, sampling
 from .case import Case, Family
 from .problem import Draw
 
@@ -23,6 +23,7 @@ GROUPS: dict[str, dict[str, Family]] = {
     "questions": questions.FAMILIES,
     "jumps": jumps.FAMILIES,
     "reactions": reactions.FAMILIES,
+    "sampling": sampling.FAMILIES,
 }
 FAMILIES = {name: family for group in GROUPS.values() for name, family in group.items()}
 

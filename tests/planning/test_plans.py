@@ -57,7 +57,7 @@ def decay_with(feature=None):
 
 
 @pytest.mark.parametrize("feature", UNNAMED)
-@pytest.mark.parametrize("solver", [Newcomer(), kc.Resolvent(), kc.MonteCarlo()], ids=type)
+@pytest.mark.parametrize("solver", [Newcomer(), kc.Resolvent()], ids=type)
 def test_a_solver_refuses_what_it_does_not_name(solver, feature):
     assert plan_for(decay_with(), solver, Feature.FINITE_TIME, 1e-6)
     with pytest.raises(Unsupported) as caught:

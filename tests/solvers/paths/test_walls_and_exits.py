@@ -23,7 +23,7 @@ def test_the_bridge_finds_exits_between_long_steps():
 
 def test_paths_stop_on_a_curved_wall():
     sde = kc.SDE.parse("dx = dW1; dy = dW2; x(0) = 0; y(0) = 0")
-    paths = kc.simulate(sde, T=[9], dt=0.005, paths=4000, until="x^2 + y^2 >= 1", t0=2)
+    paths = kc.simulate(sde, None, [9], dt=0.005, paths=4000, until="x^2 + y^2 >= 1", t0=2)
     assert np.hypot(*paths.x[:, 0].T) == pytest.approx(1, abs=1e-6)
     assert paths.exit_time.mean() == pytest.approx(2.5, abs=0.025)
 
@@ -55,7 +55,8 @@ def test_paths_stay_between_walls():
         ("dx = dW", 0, 1, {"until": "x >= 1", "at_exit": 1}, 2 * stats.norm.sf(1)),
         ("dx = dW", 0, 1, {"until": "1 <= x <= 1.001", "at_exit": 1}, 2 * stats.norm.sf(1)),
         ("dx = dW", 0, 9, {"until": "abs(x) >= 1", "at_exit": 0, "running": 1}, 1),
-        ("dx = dW", 0, 9, {"until": "abs(x) > 1", "at_exit": "x^2", "discount": 2}, 1 / math.cosh(2)),
+        ("dx = dW", 0, 9, {"until": "abs(x) > 1", "at_exit": "x^2", "discount": 2},
+         1 / math.cosh(2)),
         ("dx = dW", 1, 1, {"discount": "x^2/2"}, math.cosh(1) ** -0.5),
         ("dx = dW; reflect(x) = [-1, 1]", 0, 9, {"until": "x >= 1", "at_exit": 1, "discount": 0.5},
          math.cosh(1) / math.cosh(2)),
