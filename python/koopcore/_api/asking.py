@@ -12,6 +12,7 @@ import numpy as np
 from .._model.model import Model
 from .._numerics.arrays import Floats
 from .._problem import arguments, starts
+from .._problem.correlated import decorrelated
 from .._problem.exits import require_one_side
 from .._problem.problem import Problem
 from .._problem.settings import Settings
@@ -95,6 +96,7 @@ def solved(
     settings: Settings | None = None,
     time_name: str = "T",
 ) -> Solved:
+    problem = decorrelated(problem)
     if (solver := chosen_solver(options.method)) is None or solver._adaptive:
         require_one_side(problem, horizons.min())
     times, places = np.unique(horizons, return_inverse=True)

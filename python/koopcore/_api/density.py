@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._language.names import suggest
-from .._language.tokens import normal_name, shorten
+from .._language.tokens import shorten
+from .._model.labels import by_label
+from .._model.symbolic import name_of
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
 from .._problem.problem import Problem
@@ -59,7 +61,8 @@ class Density:
     def _places(self, points: Any) -> Floats:
         """[...][variable]"""
         index = {name: k for k, name in enumerate(self.variables)}
-        if hasattr(points, "keys"):
+        points = by_label(index, points, "points")
+        if isinstance(points, Mapping):
             columns = arguments.by_variable(index, points, "points", None)
             array = np.stack(np.broadcast_arrays(*(real_array(c, "points") for c in columns)), -1)
         else:
@@ -168,7 +171,7 @@ def density(
         variables = variables.replace(",", " ").split()
     elif variables is not None and not hasattr(variables, "__iter__"):
         variables = [variables]
-    names = list(model.index) if variables is None else [normal_name(str(v)) for v in variables]
+    names = list(model.index) if variables is None else [name_of(v) for v in variables]
     for name in names:
         if name not in model.index:
             raise ModelError(

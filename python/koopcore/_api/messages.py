@@ -36,6 +36,7 @@ _FEATURES = {
     Feature.FINITE_TIME: "a finite T",
     Feature.STEADY_STATE: "an infinite T",
     Feature.SPECTRUM: "a spectrum",
+    Feature.CORRELATED_START: "a correlated start",
     Feature.RANDOM_START: "a distribution as the start",
     Feature.PROJECTION: "a basis",
     Feature.DERIVATIVES: "a target other than 1",

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.errors import KoopcoreError, ModelError
+from .._files.export import pandas
+from .._runtime.errors import ModelError
 from .display import html_table, shortened, text_table, with_error
 
 _MOST_ROWS = 12
@@ -24,14 +25,6 @@ class Axis(NamedTuple):
         if isinstance(self.name, str):
             return {self.name: self.labels}
         return dict(zip(self.name, np.moveaxis(self.labels, -1, 0), strict=True))
-
-
-def pandas() -> Any:
-    try:
-        import pandas
-    except ImportError:
-        raise KoopcoreError("to_pandas needs pandas: pip install pandas") from None
-    return pandas
 
 
 class Result:

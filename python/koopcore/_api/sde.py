@@ -16,12 +16,15 @@ from .._language.algebra import Algebra
 from .._language.equations import TIME, Equations
 from .._language.pickling import reduction
 from .._language.tokens import is_name
+from .._language.typesetting import typeset_model
 from .._model.construct import build_equations, with_values
+from .._model.labels import by_label
 from .._model.lift import Lifting
 from .._model.matrices import as_list
 from .._model.model import Model
 from .._model.polynomial import Polynomial
 from .._model.values import blaming, convert
+from .._problem.arguments import by_variable
 from .._runtime.errors import ModelError
 from .table import TransitionTable
 
@@ -118,6 +121,9 @@ class SDE:
         polynomial shows the table of `polynomial()`, with time starting from zero.
         """
         size = self._model.size
+        origin = by_label(self._model.index, origin, "origin")
+        if isinstance(origin, Mapping):
+            origin = by_variable(self._model.index, origin, "origin", 0)
         entries = [0] * size if origin is None else as_list(origin, "origin")
         if len(entries) != size:
             raise ModelError(f"origin has {len(entries)} entries for {size} variables")
@@ -175,8 +181,16 @@ class SDE:
             lines[8:-8] = [f"# ... {len(lines) - 16} more lines"]
         return "\n".join(lines)
 
+    def _repr_latex_(self) -> str | None:
+        return None if self._notes else typeset_model(self._model.equations)
+
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, str], dict[str, Any]]:
+        """A notebook prefers HTML to LaTeX, so the HTML is the LaTeX, which it then typesets."""
+        latex = self._repr_latex_()
+        return {} if latex is None else {"text/html": f"<div>{html.escape(latex)}</div>"}, {}
 
 
 def _restore(equations: Equations, notes: Sequence[str]) -> SDE:

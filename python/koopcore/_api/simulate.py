@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._files.export import pandas
 from .._model.features import Feature
 from .._model.program import euler_step
 from .._numerics.arrays import Floats
@@ -46,6 +47,15 @@ class Paths:
     variables: tuple[str, ...]
     clipped: int
     diverged: int
+
+    def to_pandas(self) -> Any:
+        """A row for each path and time, with the columns path, t and the variables."""
+        count, times, size = self.x.shape
+        frame = pandas().DataFrame(self.x.reshape(-1, size), columns=self.variables, copy=True)
+        frame.insert(0, "t", np.tile(self.t, count))
+        label = "trajectory" if "path" in self.variables else "path"
+        frame.insert(0, label, np.repeat(np.arange(count), times))
+        return frame
 
     def __repr__(self) -> str:
         counts = "".join(

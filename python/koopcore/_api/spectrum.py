@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._files.export import pandas
 from .._model.conditions import to_condition
+from .._model.labels import by_label
 from .._planning import execution
 from .._planning.units import scaled_atol
 from .._problem import arguments
@@ -41,6 +43,7 @@ class _Normalised:
         self._scale = values[np.abs(values).argmax()] or 1.0
 
     def __call__(self, x: Any) -> Any:
+        x = by_label(self._index, x, "x")
         if len(self._index) == 1 and np.ndim(x) == 1 and len(x) > 1:
             x = np.reshape(x, (-1, 1))
         points = arguments.points(self._index, x, "x")
@@ -86,6 +89,10 @@ class Spectrum:
         from . import plots as _plots
 
         return _plots.spectrum(self.values, self.eigenfunctions, self._names, self._region)
+
+    def to_pandas(self) -> Any:
+        """A row for each eigenvalue, with the columns value and error."""
+        return pandas().DataFrame({"value": self.values, "error": self.errors}).rename_axis("k")
 
     def _cells(self) -> list[list[str]]:
         rows = [["k", "real part", "imaginary part", "error"]]

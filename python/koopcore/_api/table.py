@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
+from .._files.export import pandas
 from .._language import format_expression
 from .._model.centred import generator_terms
 from .._model.lift import Lifting
@@ -67,6 +68,14 @@ class TransitionTable:
 
     def __getitem__(self, index: int) -> Transition:
         return self._rows[index]
+
+    def to_pandas(self) -> Any:
+        """A row for each term: the term, its rate in sympy, and the change of each n_x."""
+        rows = [
+            [term, rate, *(change.get(name, 0) for name in self._names)]
+            for term, rate, change in self
+        ]
+        return pandas().DataFrame(rows, columns=["term", "rate", *(f"n_{x}" for x in self._names)])
 
     def _cells(self) -> list[list[str]]:
         cells = [["term", "rate", "state change"]]

@@ -47,12 +47,16 @@ def path_rows(times: Floats, states: Floats) -> Iterator[list[Any]]:
                 yield [number, stamp, *state]
 
 
-def data_frame(labels: Sequence[str], entries: Floats) -> Any:
+def pandas() -> Any:
     try:
         import pandas
     except ImportError:
         raise KoopcoreError("to_pandas needs pandas: pip install pandas") from None
-    return pandas.DataFrame(entries, index=labels, columns=labels, copy=True)
+    return pandas
+
+
+def data_frame(labels: Sequence[str], entries: Floats) -> Any:
+    return pandas().DataFrame(entries, index=labels, columns=labels, copy=True)
 
 
 def _as_text(label: str) -> str:

@@ -199,9 +199,31 @@ class Algebra:
             return expr
         return self._apply(expr, arguments)
 
-    def rebuild(self, expr: sp.Basic, look_up: Callable[[sp.Symbol], sp.Expr]) -> sp.Expr:
-        """Build any sympy expression again, with exact numbers and symbols from `look_up`."""
-        built: dict[int, sp.Expr] = {}
+    def rebuild(
+        self,
+        expr: sp.Basic,
+        look_up: Callable[[sp.Symbol], sp.Expr],
+        translate: Callable[[sp.Basic, Callable[[sp.Basic], sp.Expr]], sp.Expr | None]
+        | None = None,
+    ) -> sp.Expr:
+        """Build any sympy expression again, with exact numbers and symbols from `look_up`.
+
+        `translate` is offered each node of another kind, with a way to build its parts.
+        """
+        # Each node is held, or one that `translate` made could pass its id on to another.
+        built: dict[int, tuple[sp.Basic, sp.Expr]] = {}
+
+        def build(node: sp.Basic, depth: int) -> sp.Expr:
+            if node.func in FUNCTION_NAMES or node.func in (sp.Add, sp.Mul, sp.Pow):
+                return self._apply(node, [visit(part, depth + 1) for part in node.args])
+            if (
+                found := translate and translate(node, lambda part: visit(part, depth + 1))
+            ) is None:
+                raise ModelError(
+                    f"{type(node).__name__} cannot be part of a model; use plain symbols "
+                    f"and the functions {', '.join(sorted(set(FUNCTIONS.values())))}"
+                )
+            return found
 
         def visit(node: sp.Basic, depth: int) -> sp.Expr:
             if depth > MAX_DEPTH:
@@ -211,13 +233,8 @@ class Algebra:
             if not node.args:
                 return self.checked(_real_atom(node))
             if id(node) not in built:
-                if node.func not in FUNCTION_NAMES and node.func not in (sp.Add, sp.Mul, sp.Pow):
-                    raise ModelError(
-                        f"{type(node).__name__} cannot be part of a model; use plain symbols "
-                        f"and the functions {', '.join(sorted(set(FUNCTIONS.values())))}"
-                    )
-                built[id(node)] = self._apply(node, [visit(part, depth + 1) for part in node.args])
-            return built[id(node)]
+                built[id(node)] = node, build(node, depth)
+            return built[id(node)][1]
 
         return visit(expr, 0)
 

@@ -16,6 +16,7 @@ import sympy as sp
 from .._runtime.errors import LimitError
 from .algebra import Algebra
 from .expressions import Parser
+from .latex import source_of
 from .names import Scope
 from .tokens import CLOSER, COMPARISONS, NAME, NEWLINE, Source, Token
 
@@ -122,7 +123,7 @@ def margin(condition: Condition) -> sp.Expr:
 
 
 def parse_condition(text: str, names: Mapping[str, sp.Expr]) -> Condition:
-    source = Source(text)
+    source = source_of(text, names)
     *tokens, end = source.tokens(comparisons=True)
     tokens = [token for token in tokens if token.kind != NEWLINE]
     return _Reader(source, Scope(names)).condition(tokens, end)

@@ -16,8 +16,9 @@ import sympy as sp
 from .._runtime.errors import KoopcoreError
 from .algebra import FUNCTIONS, Algebra
 from .cursor import Cursor
+from .latex import source_of
 from .limits import MAX_NESTING
-from .names import CONSTANTS, Scope, explain_unknown
+from .names import CONSTANTS, Scope, explain_unknown, is_white, noise_of_white
 from .tokens import CLOSER, END, FRACTION, NAME, NEWLINE, NUMBER, SUPERSCRIPT, Source, Token
 
 _STARTS_OPERAND = {NAME, NUMBER, FRACTION, "∘", "√", *CLOSER}
@@ -45,7 +46,7 @@ class Form(NamedTuple):
 
 def parse_expression(text: str, names: Mapping[str, sp.Expr]) -> sp.Expr:
     """Read an expression in `names`, the built-in constants and the time t."""
-    source = Source(text)
+    source = source_of(text, names)
     tokens = source.tokens()
     for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
         ends_operand = before.kind in (NAME, NUMBER, SUPERSCRIPT, *CLOSER.values())
@@ -64,6 +65,8 @@ class Parser(Cursor):
         self._within: str | None = None
         #: What is being read, if it may have no differentials.
         self._plain_subject: str | None = None
+        #: Whether white noise may appear, with dt understood in every other term.
+        self._is_rate = False
 
     def expression(self, what: str) -> sp.Expr:
         """Read all the tokens, as `what`, which has no differentials."""
@@ -78,6 +81,12 @@ class Parser(Cursor):
         if value != 0:
             raise self._no_differential(self.tokens[0], self.peek(-1))
         return Form({}, {})
+
+    def rate(self, what: str) -> Form:
+        """Read all the tokens, as the right side of dx/dt = ..., which may have white noise."""
+        self._plain_subject, self._is_rate = what, True
+        value = self._whole()
+        return value if isinstance(value, Form) else Form({DT: value}, {})
 
     def _whole(self) -> sp.Expr | Form:
         value = self._sum()
@@ -97,7 +106,7 @@ class Parser(Cursor):
             END: "the expression ends too soon; expected a number, a name or a bracket",
             "=": "unexpected '='; put one statement on each line",
             ",": "unexpected ','; a decimal is written 0.5, and lists are not supported",
-            "\\": "unexpected '\\'; write LaTeX plainly, such as sigma*sqrt(x)",
+            "\\": "unexpected '\\'; it continues a statement only at the end of a line",
             "'": "a derivative can only be the left side of an equation",
             "/": "unexpected '/'; a comment starts with #",
             "^": "unexpected '^'; put brackets around what is raised",
@@ -124,7 +133,8 @@ class Parser(Cursor):
             if isinstance(term, Form):
                 for differential, coefficient in term.coefficients.items():
                     collected.setdefault(differential, []).append(coefficient)
-                    tokens.setdefault(differential, term.tokens[differential])
+                for differential, token in term.tokens.items():
+                    tokens.setdefault(differential, token)
             else:
                 plain.append(term)
                 if bare is None and term is not sp.S.Zero:
@@ -133,7 +143,9 @@ class Parser(Cursor):
                 break
         if not collected:
             return self.located(start, self._algebra.add, plain)
-        if bare:
+        if self._is_rate:
+            collected.setdefault(DT, []).extend(plain or [sp.S.Zero])
+        elif bare:
             raise self._no_differential(*bare)
         add = self._algebra.add
         return Form(
@@ -146,7 +158,11 @@ class Parser(Cursor):
 
     def _at_differential(self) -> bool:
         token = self.peek()
-        return token.kind == "∘" or (token.kind == NAME and self.scope.is_differential(token.text))
+        is_noise = self.scope.is_differential(token.text) or self._is_white(token.text)
+        return token.kind == "∘" or (token.kind == NAME and is_noise)
+
+    def _is_white(self, name: str) -> bool:
+        return self._is_rate and is_white(name) and self.scope.declared(name) is None
 
     def _product(self) -> sp.Expr | Form:
         start = self.peek()
@@ -302,6 +318,9 @@ class Parser(Cursor):
         if token.text != "dt":
             self._skip_time_argument()
             self._refuse_call(token, is_variable=True)
+        if self._is_white(token.text):
+            differential = Differential(noise_of_white(token.text), stratonovich)
+            return Form({differential: sp.S.One}, {differential: token})
         differential = Differential(token.text, stratonovich)
         form = Form({differential: sp.S.One}, {differential: token})
         return self._plain(form, self._plain_subject) if self._plain_subject else form
@@ -311,7 +330,7 @@ class Parser(Cursor):
         name = token.text
         value = self.scope.declared(name)
         if value is None:
-            if self.scope.is_differential(name):
+            if self.scope.is_differential(name) or self._is_white(name):
                 return self._differential(token)
             if name in FUNCTIONS:
                 return self._call(token, FUNCTIONS[name])

@@ -2,6 +2,8 @@
 
 #: Characters of a model text, and bytes of a file.
 MAX_TEXT_SIZE = 32_000_000
+#: Characters of a text that has LaTeX.
+MAX_LATEX_SIZE = 100_000
 #: Brackets and exponents inside one another, as written.
 MAX_NESTING = 50
 #: Levels of sums, products, powers and functions, with abbreviations written out.

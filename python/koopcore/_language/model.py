@@ -14,7 +14,8 @@ from .definitions import Definitions, checked_definitions, varying_symbols
 from .equations import Equations, JumpTerm, MarkLaw, Side, SparseRow, reaction
 from .expressions import DT, Form, Parser
 from .jumps import combinations, read_call, read_law, read_side
-from .names import Scope, is_noise, noise_order, suggest
+from .latex import source_of
+from .names import Scope, is_noise, is_white, noise_of_white, noise_order, suggest
 from .statements import EQUATION_KINDS, Kind, Statement, read_statements
 from .tokens import CLOSER, Source, Token, normal_name
 
@@ -23,7 +24,8 @@ _CALCULI = {"ito": False, "itô": False, "itō": False, "stratonovich": True}
 
 def parse_model(text: str, extra_names: Iterable[str] = ()) -> Equations:
     """Read a model. `extra_names` are parameters that the text may use without defining them."""
-    return _Reader(Source(text), {normal_name(str(name)) for name in extra_names}).equations()
+    names = {normal_name(str(name)) for name in extra_names}
+    return _Reader(source_of(text, names), names).equations()
 
 
 def is_stratonovich(calculus: object) -> bool:
@@ -243,8 +245,15 @@ class _Reader:
             return Form({}, {})
         parser = self._parser(statement)
         if statement.kind is Kind.RATE:
-            rate = parser.expression(f"a rate; write d{name} = (...) dt + (...) dW")
-            return Form({DT: rate}, {})
+            form = parser.rate(
+                f"a rate; write d{name} = (...) dt + (...) dW, or xi for white noise"
+            )
+            for tokens in statement.parts:
+                factor, algebra = self._expression(tokens, "a factor"), self._algebra
+                inverse = parser.located(tokens[0], algebra.power, factor, sp.S.NegativeOne)
+                for key, value in form.coefficients.items():
+                    form.coefficients[key] = algebra.multiply([inverse, value])
+            return form
         form = parser.form()
         if statement.kind is Kind.RELATIVE:
             for differential, coefficient in form.coefficients.items():
@@ -273,6 +282,7 @@ class _Reader:
                 if name == "dt":
                     continue
                 suffix = re.sub(r"_t$|^t$|(?<=[0-9])t$", "", name[2:]).replace("_", "")
+                suffix = suffix.replace("ξ", "xi")
                 other = spellings.setdefault(name[1].upper() + suffix, name)
                 if other != name:
                     raise self._source.error(
@@ -292,7 +302,7 @@ class _Reader:
         return {index: row[index] for index in sorted(row) if row[index] != 0}
 
     def _noise_index(self, token: Token, noises: dict[str, int]) -> int:
-        for name in (token.text, "d" + token.text, token.text + "_t"):
+        for name in (token.text, "d" + token.text, token.text + "_t", noise_of_white(token.text)):
             if name in noises:
                 return noises[name]
         hint = suggest(token.text, noises)
@@ -337,7 +347,8 @@ class _Reader:
     ) -> bool:
         stated = self._stated_calculus()
         marked = [token for form in forms for key, token in form.tokens.items() if key.stratonovich]
-        if stated or not marked:
+        is_white_used = any(is_white(t.text) for form in forms for t in form.tokens.values())
+        if stated or not (marked or (is_white_used and stated is None)):
             return bool(stated)
         if stated is not None:
             raise self._source.error(marked[0], "∘ marks Stratonovich noise, but calculus = ito")
@@ -346,9 +357,17 @@ class _Reader:
         for form in forms:
             for key, coefficient in form.coefficients.items():
                 if key != DT and not key.stratonovich and varying & coefficient.free_symbols:
-                    raise self._source.error(
-                        form.tokens[key],
-                        f"Ito and Stratonovich noise cannot be mixed; write ∘{key.name} here "
-                        "too, or leave out every ∘",
-                    )
-        return True
+                    token = form.tokens[key]
+                    if marked:
+                        cause = (
+                            f"Ito and Stratonovich noise cannot be mixed; write ∘{token.text} here "
+                            "too, or leave out every ∘"
+                        )
+                    else:
+                        # Physicists and Brian2 mostly mean Stratonovich, and others Ito.
+                        cause = (
+                            "a Langevin equation whose noise depends on a variable has two readings; "
+                            "add a line 'calculus = stratonovich' or 'calculus = ito'"
+                        )
+                    raise self._source.error(token, cause)
+        return bool(marked)

@@ -21,6 +21,7 @@ GREEK = {
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
 _NOISE = re.compile(r"d(?:[WBZw][0-9]*(?:_\w+)?|W[0-9]*[^\W\d_][0-9]*|[BZw][0-9]*t)")
+_WHITE = re.compile(r"(?:xi|ξ)([0-9]*(?:_\w+)?)")
 _MAX_COMPARED = 2000
 
 
@@ -60,6 +61,16 @@ class Scope:
 
 def is_noise(name: str) -> bool:
     return _NOISE.fullmatch(name) is not None
+
+
+def is_white(name: str) -> bool:
+    """Whether it spells the white noise of a Langevin equation."""
+    return _WHITE.fullmatch(name) is not None
+
+
+def noise_of_white(name: str) -> str:
+    """The differential that it is the rate of, named so that it is none of the model's dW."""
+    return f"dW_{name}"
 
 
 def noise_order(name: str) -> list[tuple[int, str]]:
@@ -110,6 +121,11 @@ def explain_unknown(name: str, scope: Scope, is_called: bool) -> str:
         )
     if name == "dt" or is_noise(name):
         return f"the differential {shown} can only be part of an equation"
+    if is_white(name) and scope.variables is not None:
+        return (
+            f"unknown name '{shown}'; define it with a line '{shown} = ...'. It is white noise "
+            "only on the right side of dx/dt = ..."
+        )
     if name == "mass_action":
         return "mass_action(k) can only be the whole propensity of a reaction"
     if name.startswith("dN") and scope.variables is not None:

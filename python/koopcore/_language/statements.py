@@ -45,7 +45,7 @@ class Statement:
     #: The tokens that name the subject: two for a correlation, else one.
     subject: list[Token]
     right: list[Token]
-    #: The two sides of a reaction, or the time of a reset.
+    #: The two sides of a reaction, the time of a reset, or the tau of `tau*dx/dt`.
     parts: list[list[Token]] = field(default_factory=list)
 
 
@@ -166,6 +166,10 @@ def _classify(source: Source, tokens: list[Token]) -> Statement:
         return Statement(Kind.RATE, first, names, right)
     if shape == "n/n" and _is_differential(first) and last in ("dt", first[1:]):
         return Statement(Kind.RATE if last == "dt" else Kind.RELATIVE, first[1:], names[:1], right)
+    if shape in ("nn/n", "n*n/n") and _is_differential(left[-3].text) and last == "dt":
+        return Statement(Kind.RATE, left[-3].text[1:], [left[-3]], right, [left[:1]])
+    if shape in ("nn'", "n*n'"):
+        return Statement(Kind.RATE, left[-2].text, [left[-2]], right, [left[:1]])
     if shape == "n(n,n)" and first.lower() == "corr":
         return Statement(Kind.CORRELATION, "", names[1:], right)
     if shape in ("nn", "n*n") and is_noise(first) and is_noise(last):

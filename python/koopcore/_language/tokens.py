@@ -59,6 +59,11 @@ _HINTS = {
     '"': "leave out the quotes",
     "\ufffd": "a character was lost when the text was saved; type it again",
 }
+# Brian2 ends an equation with the unit of its variable.
+_UNIT = re.compile(
+    r"(/ ?dt ?=[^\n:;#]{1,2000})"
+    r": *(?:1|volt|amp|siemens|second|hertz|Hz|meter|mmolar)(?= *(?:[\n;#]|\Z))"
+)
 _EXCERPT_WIDTH = 60
 
 
@@ -118,7 +123,8 @@ class Source:
         """The tokens, the last of them a NEWLINE."""
         tokens = []
         depth = 0
-        for match in _TOKEN.finditer(self.text.translate(_PLAIN)):
+        plain = _UNIT.sub(lambda unit: unit[1].ljust(len(unit[0])), self.text.translate(_PLAIN))
+        for match in _TOKEN.finditer(plain):
             kind = str(match.lastgroup)
             start, end = match.span(kind)
             text = match.group(kind)

@@ -10,17 +10,14 @@ import sympy as sp
 
 from .._language.conditions import (
     Condition,
-    compared,
     comparisons,
     indicator,
-    joined,
-    negated,
     parse_condition,
 )
-from .._language.tokens import shorten
 from .._runtime.errors import ModelError
 from .model import Model
 from .numeric import evaluate
+from .symbolic import condition_of
 from .values import blaming, to_expression
 
 
@@ -29,7 +26,7 @@ def to_condition(model: Model, value: Any, what: str) -> Condition:
         if isinstance(value, str):
             condition = model.memo(_parsed, value)
         else:
-            condition = _from_sympy(value, model.names)
+            condition = condition_of(value, lambda side: to_expression(side, model.names, "a side"))
         counts = {model.variables[i] for i in model.domain.counts}
         for part in comparisons(condition):
             if part.is_equality and not part.excess.free_symbols <= counts:
@@ -42,17 +39,6 @@ def to_condition(model: Model, value: Any, what: str) -> Condition:
 
 def _parsed(model: Model, text: str) -> Condition:
     return parse_condition(text, model.names)
-
-
-def _from_sympy(value: Any, names: Mapping[str, sp.Expr]) -> Condition:
-    if isinstance(value, sp.And | sp.Or):
-        return joined(isinstance(value, sp.And), (_from_sympy(part, names) for part in value.args))
-    if isinstance(value, sp.Not):
-        return negated(_from_sympy(value.args[0], names))
-    if isinstance(value, sp.Rel):
-        left, right = (to_expression(side, names, "a side") for side in value.args)
-        return compared(left, value.rel_op, right)
-    raise ModelError(f"{shorten(repr(value))} is no condition; write one such as 'x > 1'")
 
 
 def holds(condition: Condition, values: Mapping[sp.Symbol, Any]) -> Any:

@@ -18,7 +18,9 @@ from .._language.tokens import is_name, normal_name, shorten
 from .._runtime.errors import ModelError
 from .generator import Pairs, check_noise, free_parameters
 from .jump_arguments import read_jumps
+from .labels import in_order
 from .matrices import Entries, as_list, as_matrix
+from .symbolic import entries_by_name, symbol_name, whole_size
 from .values import convert, exact, to_expression
 
 __all__ = ["build_equations", "exact", "to_expression", "with_values"]
@@ -59,6 +61,13 @@ def build_equations(
         raise ModelError(
             "a covariance does not determine a Stratonovich equation; pass diffusion= instead"
         )
+    drift = in_order(symbols, drift, "drift")
+    diffusion = in_order(symbols, diffusion, "diffusion")
+    covariance = in_order(symbols, covariance, "covariance", axes=2)
+    if hasattr(correlation, "iloc"):
+        # Noises are named by the columns of the diffusion, or else after the variables.
+        named = [label for label in getattr(diffusion, "columns", ()) if isinstance(label, str)]
+        correlation = in_order(named or symbols, correlation, "correlation", axes=2)
     rows, count = _diffusion(diffusion, len(symbols), read)
     terms, marks = read_jumps(jumps, symbols, names)
     equations = Equations(
@@ -115,8 +124,8 @@ def _redefined(
 
 
 def _name_of(key: Any, what: str) -> str:
-    if isinstance(key, sp.Symbol):
-        return normal_name(key.name)
+    if name := symbol_name(key):
+        return name
     if isinstance(key, str) and is_name(key.strip()):
         return normal_name(key.strip())
     raise ModelError(f"{what}: expected a name or a sympy Symbol, not {shorten(repr(key))}")
@@ -126,7 +135,7 @@ def _by_name(mapping: Any, what: str) -> dict[str, Any]:
     if not isinstance(mapping, Mapping):
         raise ModelError(f"{what} must be a dict such as {{'a': 1}}, not {type(mapping).__name__}")
     named = {}
-    for key, value in mapping.items():
+    for key, value in entries_by_name(mapping):
         name = _name_of(key, what)
         if name in named:
             raise ModelError(f"{what}: {name} is given twice")
@@ -145,7 +154,8 @@ def _variables(variables: Any) -> dict[str, sp.Symbol]:
             raise ModelError("this looks like a model text; read it with SDE.parse(text)")
         variables = variables.replace(",", " ").split()
     symbols = {}
-    for variable in as_list(variables, "variables"):
+    listed = as_list(variables, "variables")
+    for variable in (part for entry in listed for part in _components(entry)):
         name = _name_of(variable, "variables")
         if name == TIME.name:
             raise ModelError("t is time; use it in the coefficients without listing it")
@@ -155,6 +165,14 @@ def _variables(variables: Any) -> dict[str, sp.Symbol]:
     if not symbols:
         raise ModelError("a model needs at least one variable")
     return symbols
+
+
+def _components(variable: Any) -> list[Any]:
+    if isinstance(variable, sp.IndexedBase):
+        if len(variable.shape or ()) != 1:
+            raise ModelError(f"variables: list the entries, as in [{variable}[0], {variable}[1]]")
+        return [variable[k] for k in range(whole_size(variable.shape[0]))]
+    return as_list(variable, "variables") if isinstance(variable, sp.MatrixSymbol) else [variable]
 
 
 def _drift(drift: Any, variables: Collection[str], read: Reader) -> tuple[sp.Expr, ...]:

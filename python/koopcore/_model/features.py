@@ -28,5 +28,6 @@ class Feature(Enum):
 
     # Of how it is read.
     RANDOM_START = auto()
+    CORRELATED_START = auto()
     PROJECTION = auto()
     DERIVATIVES = auto()

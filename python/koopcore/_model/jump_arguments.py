@@ -14,7 +14,9 @@ from .._language.jumps import read_law
 from .._language.names import Scope
 from .._language.tokens import NEWLINE, Source, is_name, normal_name
 from .._runtime.errors import ModelError
+from .labels import in_order
 from .matrices import as_list
+from .symbolic import name_of
 from .values import blaming, convert
 
 _FORM = 'a jump is a dict such as {"rate": 2, "size": ["J"], "marks": {"J": "normal(0, 1)"}}'
@@ -54,11 +56,11 @@ def _sizes(
     size: Any, variables: list[str], read: Callable[[Any, str], sp.Expr]
 ) -> dict[int, sp.Expr]:
     if isinstance(size, Mapping):
-        named = {normal_name(str(key)): value for key, value in size.items()}
+        named = {name_of(key): value for key, value in size.items()}
         if odd := named.keys() - set(variables):
             raise ModelError(f"size: {min(odd)} is not a variable")
         size = [named.get(name, 0) for name in variables]
-    entries = as_list(size, "size")
+    entries = as_list(in_order(variables, size, "size"), "size")
     if len(entries) != len(variables):
         raise ModelError("size needs an entry for each variable, 0 for one that does not jump")
     sizes = {i: read(entry, f"size[{i}]") for i, entry in enumerate(entries)}

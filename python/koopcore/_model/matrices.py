@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from .._runtime.errors import ModelError
+from .symbolic import explicit
 
 
 class Entries(NamedTuple):
@@ -19,7 +20,7 @@ class Entries(NamedTuple):
 
 
 def is_scalar(value: Any) -> bool:
-    if isinstance(value, sp.MatrixBase | sp.NDimArray | sp.Tuple):
+    if isinstance(value, sp.MatrixBase | sp.MatrixExpr | sp.NDimArray | sp.Tuple):
         return False
     if isinstance(value, np.ndarray):
         return value.ndim == 0
@@ -28,6 +29,7 @@ def is_scalar(value: Any) -> bool:
 
 def as_list(value: Any, what: str) -> list[Any]:
     """A sequence, a row or a column as a list; a scalar as a list of one."""
+    value = explicit(value)
     if is_scalar(value):
         return [value]
     if isinstance(value, Set | Mapping):
@@ -42,6 +44,7 @@ def as_list(value: Any, what: str) -> list[Any]:
 
 def as_matrix(value: Any, what: str) -> Entries | list[Any]:
     """The entries of a matrix; or a list, for a scalar or flat value whose shape is open."""
+    value = explicit(value)
     if isinstance(value, sp.MatrixBase):
         return Entries(value.rows, value.cols, dict(value.todok()))
     shape: tuple[int, ...] = getattr(value, "shape", ())

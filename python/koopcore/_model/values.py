@@ -19,6 +19,7 @@ from .._language.names import Scope, explain_unknown
 from .._language.numerals import from_decimal, from_float
 from .._language.tokens import normal_name, shorten
 from .._runtime.errors import KoopcoreError, ModelError
+from .symbolic import Translator
 
 
 @contextmanager
@@ -70,10 +71,12 @@ def convert(
     with blaming(what):
         if isinstance(value, str):
             return parse_expression(value, names)
+        if isinstance(value, sp.MatrixBase) and value.shape == (1, 1):
+            value = value[0, 0]
         if isinstance(value, sp.Poly):
             value = value.as_expr()
         if isinstance(value, sp.Basic):
-            return algebra.rebuild(value, look_up)
+            return algebra.rebuild(value, look_up, Translator(names, algebra))
         if isinstance(value, numbers.Number) or getattr(value, "shape", None) == ():
             return algebra.checked(exact(value))
         kind = "None" if value is None else f"a {type(value).__name__}"

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._language.names import suggest
-from .._language.tokens import normal_name, shorten
+from .._language.tokens import shorten
+from .._model.labels import by_label
 from .._model.model import Point
+from .._model.symbolic import entries_by_name, name_of
 from .._numerics.arrays import Floats, real_array
 from .._runtime.errors import LimitError, ModelError
 
@@ -61,8 +63,8 @@ def horizons(given: Any) -> Floats:
 def by_variable(index: Index, given: Mapping[Any, Any], name: str, default: Any) -> list[Any]:
     """The entries of a dict in the order of the variables. With no `default`, all are needed."""
     entries = [default] * len(index)
-    for key, value in given.items():
-        text = normal_name(str(key))
+    for key, value in entries_by_name(given):
+        text = name_of(key)
         if text not in index:
             raise ModelError(f"{name}: '{shorten(text)}' is not a variable{suggest(text, index)}")
         entries[index[text]] = value
@@ -73,6 +75,7 @@ def by_variable(index: Index, given: Mapping[Any, Any], name: str, default: Any)
 
 def points(index: Index, given: Any, name: str) -> Floats:
     """One point as shape (D,), or several as (n, D)."""
+    given = by_label(index, given, name)
     if isinstance(given, Mapping):
         columns = [real_array(entry, name) for entry in by_variable(index, given, name, None)]
         if len({column.shape for column in columns if column.ndim}) > 1:

@@ -12,11 +12,11 @@ import numpy as np
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
 from .arguments import number
+from .frozen import NewStyle, atoms, unshifted
 
 # Past this many standard deviations a normal tail underflows.
 _FARTHEST = 37
 _STEPS_PER_DEVIATION = 64
-_MOST_ATOMS = 100_000
 _NEGLIGIBLE = 1e-13
 _WORST_SLIP = 0.01
 
@@ -67,7 +67,7 @@ class Distribution:
     is_random = True
 
     def __init__(self, frozen: Any, name: str) -> None:
-        self._frozen = frozen
+        self._frozen, self._name = frozen, name
         self.is_discrete = hasattr(frozen, "pmf")
         self._weight_errors: Floats | float = 0.0
         try:
@@ -82,7 +82,15 @@ class Distribution:
         self.centre = float(f"{median:.15g}")
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        if self.is_discrete:
+            return self._discrete_sample(count, generator)
         return self._frozen.rvs(size=count, random_state=generator)
+
+    def _discrete_sample(self, count: int, generator: np.random.Generator) -> Floats:
+        law, shift = unshifted(self._frozen)
+        if hasattr(getattr(law, "dist", law), "xk"):  # whose rvs would round the values
+            return law.ppf(generator.uniform(size=count)) + shift
+        return law.rvs(size=count, random_state=generator) + shift
 
     def _quantiles(self, scores: Floats) -> Floats:
         from scipy.special import ndtr
@@ -96,7 +104,9 @@ class Distribution:
     @cached_property
     def _fine_rule(self) -> tuple[Floats, Floats]:
         if self.is_discrete:
-            return self._atoms()
+            nodes, weights, lost = atoms(self._frozen, self._name)
+            self._weight_errors = 10 * lost
+            return nodes, weights
         reach = _FARTHEST * _STEPS_PER_DEVIATION
         scores = np.arange(-reach, reach + 1) / _STEPS_PER_DEVIATION
         weights = np.exp(-(scores**2) / 2) / (math.sqrt(2 * math.pi) * _STEPS_PER_DEVIATION)
@@ -118,21 +128,6 @@ class Distribution:
             tails = self._frozen.cdf(nodes[scores < 0]), self._frozen.sf(nodes[scores >= 0])
         slips = np.abs(np.concatenate(tails) / ndtr(-np.abs(scores)) - 1)
         return np.where(np.isinf(np.where(scores < 0, *self._frozen.support())), slips, 0)
-
-    def _atoms(self) -> tuple[Floats, Floats]:
-        """With a weightless atom at each bounded end, where `moments` looks for a cut-off tail."""
-        low, high = self._frozen.support()
-        if hasattr(getattr(self._frozen, "dist", self._frozen), "xk"):
-            listed = getattr(self._frozen, "dist", self._frozen).xk
-            nodes = np.concatenate([[low - 1], listed + (low - listed[0]), [high + 1]])
-        else:
-            first = max(low - 1, self.centre - _MOST_ATOMS)
-            nodes = np.arange(first, min(high + 1, self.centre + _MOST_ATOMS) + 1)
-        with np.errstate(all="ignore"):
-            weights = self._frozen.pmf(nodes)
-        # SciPy's probabilities lose digits as the parameters grow, which shows in their sum.
-        self._weight_errors = 10 * abs(weights.sum() - 1)
-        return nodes.astype(float), weights / weights.sum()
 
     def moments(self, orders: int) -> tuple[Floats, Floats]:
         nodes, terms = self._fine_rule
@@ -167,14 +162,18 @@ class Distribution:
 
 
 def is_distribution(value: Any) -> bool:
-    return hasattr(value, "ppf") and hasattr(value, "isf")
+    """Of any kind, so that `to_law` can say which it takes."""
+    return any(hasattr(value, method) for method in ("rvs", "icdf", "ppf"))
 
 
 def to_law(value: Any, name: str) -> Law:
-    if is_distribution(value):
+    if hasattr(value, "ppf") and hasattr(value, "isf"):
         return Distribution(value, name)
-    if hasattr(value, "rvs") or hasattr(value, "icdf"):
+    if hasattr(value, "iccdf") and not isinstance(value, type):
+        return Distribution(NewStyle(value), name)
+    if is_distribution(value) or isinstance(value, type):
         raise ModelError(
-            f"x0: {name} takes a frozen univariate distribution, such as scipy.stats.norm(0, 1)"
+            f"x0: {name} takes a distribution with its parameters, such as scipy.stats.norm(0, 1); "
+            "of the joint ones, only multivariate_normal"
         )
     return Fixed(number(value, f"x0[{name!r}], beside a distribution,"))

@@ -12,15 +12,18 @@ import sympy as sp
 
 from .._language.conditions import Condition, comparisons, margin
 from .._language.equations import TIME
-from .._language.tokens import normal_name
+from .._language.tokens import shorten
+from .._model.labels import by_label
 from .._model.model import Model
 from .._model.numeric import evaluate
 from .._model.roots import real_roots
+from .._model.symbolic import entries_by_name, name_of
 from .._model.traps import traps
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
 from . import arguments
-from .laws import is_distribution, to_law
+from .correlated import Correlated, is_joint_normal, normal
+from .laws import Law, is_distribution, to_law
 from .readouts import Laws, Points, Readout
 
 # Unremarkable numbers, positive where the model allows it.
@@ -37,8 +40,11 @@ def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
             "x0 is needed: a starting point such as [0, 0] or a dict by name, or x(0) = ... in "
             "the model"
         )
+    x0 = by_label(model.index, x0, "x0")
     if own and (x0 is None or isinstance(x0, Mapping)):
-        x0 = own | {normal_name(str(name)): value for name, value in (x0 or {}).items()}
+        x0 = dict(entries_by_name(x0 or {}))
+        named = {name_of(part) for key in x0 for part in _names_in(key)}
+        x0 |= {name: value for name, value in own.items() if name not in named}
     starts, batch = _read(model, x0)
     for i, (low, high) in model.domain.walls.items():
         least, most = _extremes(starts, i)
@@ -58,14 +64,49 @@ def _extremes(starts: Readout, variable: int) -> tuple[float, float]:
     return nodes.min(), nodes.max()
 
 
+def _names_in(key: Any) -> tuple[Any, ...]:
+    return key if isinstance(key, tuple) else (key,)
+
+
+def _random(model: Model, x0: Mapping[Any, Any]) -> Laws:
+    """A key that is a tuple of names takes a joint law."""
+    given: dict[str, Law] = {}
+    joint = []
+    for key, value in entries_by_name(x0):
+        names = list(map(name_of, _names_in(key)))
+        if is_joint_normal(value) and value.dim == len(names):
+            joint.append((names, value))
+            laws = list(map(normal, value.mean.tolist(), np.diag(value.cov).tolist()))
+        elif len(names) == 1 and not is_joint_normal(value):
+            laws = [to_law(value, names[0])]
+        else:
+            raise ModelError(
+                f"x0: the start of {shorten(', '.join(names))} must be a multivariate_normal of "
+                f"dimension {len(names)}, or a dict with a distribution or a number for each"
+            )
+        for name, law in zip(names, laws, strict=True):
+            if given.setdefault(name, law) is not law:
+                raise ModelError(f"x0: {name} is given twice")
+    laws = arguments.by_variable(model.index, given, "x0", None)
+    if not any(np.triu(value.cov, 1).any() or np.tril(value.cov, -1).any() for _, value in joint):
+        return Laws(laws)
+    means, covariance = np.zeros(model.size), np.zeros((model.size, model.size))
+    for names, value in joint:
+        scales = np.sqrt(np.diag(value.cov))
+        if (np.abs(value.cov - value.cov.T) > 1e-14 * np.outer(scales, scales)).any():
+            raise ModelError("x0: the covariance of the multivariate_normal is not symmetric")
+        places = [model.index[name] for name in names]
+        means[places], covariance[np.ix_(places, places)] = value.mean, value.cov
+    return Correlated(laws, means, covariance)
+
+
 def _read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
-    if model.size == 1 and is_distribution(x0):
-        x0 = {model.variables[0].name: x0}
-    if isinstance(x0, Mapping) and any(hasattr(entry, "cdf") for entry in x0.values()):
-        entries = arguments.by_variable(model.index, x0, "x0", None)
-        return Laws(
-            [to_law(entry, name) for entry, name in zip(entries, model.index, strict=True)]
-        ), ()
+    if is_distribution(x0):
+        x0 = {tuple(model.index): x0}
+    elif isinstance(x0, list | tuple) and len(x0) == model.size and any(map(is_distribution, x0)):
+        x0 = dict(zip(model.index, x0, strict=True))
+    if isinstance(x0, Mapping) and any(map(is_distribution, x0.values())):
+        return _random(model, x0), ()
     points = arguments.points(model.index, x0, "x0")
     return Points(np.atleast_2d(points)), points.shape[:-1]
 

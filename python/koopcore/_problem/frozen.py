@@ -1,0 +1,91 @@
+"""SciPy's two kinds of distribution behind one interface, and the atoms of a discrete one."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numerics.arrays import Floats
+from .._runtime.errors import LimitError
+
+MOST_ATOMS = 2**22
+_FIRST_REACH = 2**10
+_UNDERFLOW = 1e-250
+_MOST_LOST = 1e-9
+# A tail that is below this at the first reach past this one is not followed further.
+_NEGLIGIBLE, _LONG_REACH = 1e-40, 2**16
+
+
+class NewStyle:
+    """scipy.stats.Normal and its kin, under the method names of a frozen distribution."""
+
+    def __init__(self, law: Any) -> None:
+        self._law = law
+        self.ppf, self.isf, self.cdf, self.sf = law.icdf, law.iccdf, law.cdf, law.ccdf
+        self.support = law.support
+        # The continuous ones have a pmf too, which is zero.
+        if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
+            self.pmf = law.pmf
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NewStyle, (self._law,)
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
+        return self._law.sample(size, rng=random_state)
+
+
+class Atoms(NamedTuple):
+    #: With a weightless atom at each bounded end, so that a cut-off tail can be told from an end.
+    nodes: Floats
+    weights: Floats
+    #: The mass beyond the nodes, or the error in their total.
+    lost: float
+
+
+def unshifted(frozen: Any) -> tuple[Any, float]:
+    """A discrete law without its loc, and the loc. SciPy's pmf misses an atom if k + loc - loc
+    rounds, and its samples drop the fraction."""
+    family = getattr(frozen, "dist", None)
+    if family is None:
+        return frozen, 0.0
+    named, count = dict(frozen.kwds), family.numargs
+    shift = named.pop("loc", frozen.args[count] if len(frozen.args) > count else 0.0)
+    return family(*frozen.args[:count], **named), float(shift)
+
+
+def atoms(frozen: Any, name: str) -> Atoms:
+    law, shift = unshifted(frozen)
+    if hasattr(listed := getattr(law, "dist", law), "xk"):
+        nodes = np.concatenate([[listed.xk[0] - 1], listed.xk, [listed.xk[-1] + 1]])
+        weights = np.pad(np.asarray(listed.pk, float), 1)
+    else:
+        nodes, weights = _lattice(law)
+    total = float(weights.sum())
+    # A law that ends within the nodes lacks nothing: SciPy loses digits as parameters grow.
+    is_cut = max(weights[0], weights[-1]) > _NEGLIGIBLE
+    if not abs(total - 1) <= (_MOST_LOST if is_cut else 1e-5):
+        raise LimitError(
+            f"x0: the distribution of {name} is spread past the limit of {MOST_ATOMS:,} values; "
+            "use a continuous one, or sample it with method=MonteCarlo()"
+        )
+    return Atoms(nodes + shift, weights / total, abs(total - 1))
+
+
+def _lattice(law: Any) -> tuple[Floats, Floats]:
+    """Outwards from the median, until the mass is all there and each tail has died away."""
+    (low, high), median, reach = law.support(), float(law.ppf(0.5)), _FIRST_REACH
+    while True:
+        first = max(low - 1, median - reach)
+        last = min(high + 1, median + reach, first + MOST_ATOMS)
+        nodes = np.arange(first, last + 1, dtype=float)
+        with np.errstate(all="ignore"):
+            weights = np.nan_to_num(law.pmf(nodes))
+        ends = max(weights[0], weights[-1])
+        is_whole = ends <= (_NEGLIGIBLE if reach > _LONG_REACH else _UNDERFLOW)
+        if (is_whole and weights.sum() > 1 - 1e-5) or reach >= MOST_ATOMS:
+            return nodes, weights
+        # Near the limit, a law with two open tails shares the nodes between them.
+        reach = min(4 * reach, MOST_ATOMS)
+        if reach == MOST_ATOMS and median - low > MOST_ATOMS // 2:
+            low = median - MOST_ATOMS // 2
