@@ -44,6 +44,39 @@ def closure(
     tuple[list[list[tuple[int, int]]], NDArray[np.uint32], NDArray[np.uint32], _Floats, _Floats]
     | None
 ): ...
+
+# (time, weight)
+_Blend = Sequence[tuple[float, float]]
+
+class InvalidState(Exception): ...
+
+class MasterEquation:
+    def __init__(self, changes: _Floats, rates: Program, /) -> None: ...
+    def seed(self, states: _Floats, mass: _Floats, blend: _Blend, limits: _Limits, /) -> None: ...
+    def set_rates(self, blend: _Blend, limits: _Limits, /) -> None: ...
+    def advance(
+        self, stretch: Sequence[float], limits: _Limits, /
+    ) -> tuple[int, float, float, float, float, int]: ...
+    def grow(self, flux: _Floats, count: int, limits: _Limits, /) -> None: ...
+    def snapshot(self, with_edges: bool, /) -> tuple[Any, ...]: ...
+    def size(self) -> int: ...
+    def box(self) -> _Floats: ...
+
+class ChainFactors:
+    def __init__(
+        self,
+        first: Any,
+        targets: Any,
+        rates: _Floats,
+        leaving: _Floats,
+        places: _Floats,
+        most_work: float,
+        limits: _Limits,
+        /,
+    ) -> None: ...
+    def forward(self, law: _Floats, /) -> _Floats: ...
+    def backward(self, reward: _Floats, /) -> _Floats: ...
+
 def default_threads() -> int: ...
 
 class Program:
@@ -69,6 +102,36 @@ def average(
     limits: _Limits,
     /,
 ) -> tuple[_Floats, int, int]: ...
+
+class Walker:
+    def __init__(
+        self, programs: Sequence[Program], counts: Sequence[int], has_weight: bool, /
+    ) -> None: ...
+
+# Paths clipped and diverged, the fault, and the work.
+_Troubles = tuple[int, int, int, float]
+
+def trace(
+    walker: Walker,
+    nodes: Sequence[Any],
+    lead: Sequence[Any] | None,
+    paths: Sequence[int],
+    starts: _Floats,
+    sums: _Floats,
+    limits: _Limits,
+    /,
+) -> tuple[_Floats, _Troubles]: ...
+def tally(
+    walker: Walker,
+    nodes: Sequence[Any],
+    lead: Sequence[Any] | None,
+    paths: Sequence[int],
+    starts: _Floats,
+    centres: _Floats,
+    with_coarse: bool,
+    limits: _Limits,
+    /,
+) -> tuple[_Floats, _Troubles]: ...
 
 # Rows, columns and weights.
 _Parts = Sequence[tuple[Any, Any, _Floats]]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,9 +9,8 @@ from typing import Any
 import sympy as sp
 
 from .._language.tokens import is_name, normal_name, shorten
+from .._model.labels import as_name, heading_name
 from .._runtime.errors import ModelError
-
-_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
 
 
 def default_names(count: int) -> tuple[str, ...]:
@@ -40,19 +38,8 @@ def names_from(headings: Sequence[str]) -> tuple[str, ...]:
     """Names that a monomial can be written in: 'Wind speed (m/s)' becomes Wind_speed."""
     names = [heading_name(heading) for heading in headings]
     if len(set(names)) < len(names):
-        names = [_as_name(heading) for heading in headings]
+        names = [as_name(heading) for heading in headings]
     return _distinct(names)
-
-
-def heading_name(heading: str) -> str:
-    return _as_name(_UNIT.sub("", heading) or heading)
-
-
-def _as_name(text: str) -> str:
-    name = normal_name(text.strip())
-    if not is_name(name):
-        name = re.sub(r"\W+", "_", name).strip("_")
-    return name if is_name(name) else f"x{name}"
 
 
 def _distinct(names: list[str]) -> tuple[str, ...]:

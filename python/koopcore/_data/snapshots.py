@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,11 +12,15 @@ from typing import Any
 import numpy as np
 
 from .._api.simulate import Paths
+from .._model.labels import by_label, columns_of, is_series
 from .._numerics.arrays import Floats, real_array
 from .._problem.arguments import whole
-from .._runtime.errors import ModelError
+from .._runtime.errors import ModelError, warn
+from . import frames
+from .names import names_from
 
 _SCANNED_AT_ONCE = 2**16
+_FEW_VARIABLES = 8
 
 
 @dataclass(frozen=True)
@@ -71,26 +77,65 @@ class Snapshots:
         return before, after
 
 
-def read(X: Any, Y: Any, lag: Any) -> Snapshots:
+def read(X: Any, Y: Any, lag: Any, variables: Sequence[str] | None = None) -> Snapshots:
+    """Labelled data are put in the order of `variables`."""
     if Y is not None:
         if lag is not None:
             raise ModelError("lag is for trajectories; with the pairs X and Y, leave it out")
-        return _from_pairs(X, Y)
+        return _from_pairs(X, Y, variables)
     lag = 1 if lag is None else whole(lag, "lag", 1)
     if isinstance(X, Paths):
-        return _from_trajectories({"X.x": X.x}, lag, X.variables, lag * _spacing(X.t))
-    if _is_list_of_trajectories(X):
+        states, names = X.x, X.variables
+        if variables and names != tuple(variables) and sorted(names) == sorted(variables):
+            states, names = states[..., list(map(names.index, variables))], tuple(variables)
+        return _from_trajectories({"X.x": states}, lag, names, lag * _spacing(X.t))
+    given = {"X": X}
+    if _is_list_of_trajectories(X, variables):
         given = {f"X[{i}]": trajectory for i, trajectory in enumerate(X)}
-        return _from_trajectories(given, lag, _headings(given))
-    return _from_trajectories({"X": X}, lag, _headings({"X": X}))
+    elif isinstance(X, list | tuple) and X and (names := _row_labels(X[0])):
+        given = {"X": dict(zip(names, _array(by_label(names, X, "X"), "X").T, strict=True))}
+    return _from_tables(given, lag, variables)
 
 
-def _from_pairs(X: Any, Y: Any) -> Snapshots:
+def _from_tables(given: Mapping[str, Any], lag: int, variables: Sequence[str] | None) -> Snapshots:
+    pieces: dict[str, Any] = {}
+    headings, step = None, None
+    for name, data in given.items():
+        if (table := frames.read(data, name, variables or headings)) is None:
+            pieces[name] = data
+            continue
+        _checked(_array(table.states, name), name)
+        if headings and table.headings not in (None, headings) and not is_series(data):
+            raise ModelError(f"{name} has the columns {table.headings}, but X[0] has {headings}")
+        # Each series of a list may have a name of its own, which is then not the variable's.
+        if not is_series(data) or len(given) == 1:
+            headings = headings or table.headings
+        trajectories, own = table.trajectories(name)
+        if step and own and not math.isclose(step, own, rel_tol=1e-3):
+            raise ModelError(f"{name} has a time step of {own:g}, but those before have {step:g}")
+        step = step or own
+        pieces |= {name + f" (part {k})" * (k > 0): part for k, part in enumerate(trajectories)}
+    return _from_trajectories(pieces, lag, headings and names_from(headings), step and lag * step)
+
+
+def _from_pairs(X: Any, Y: Any, variables: Sequence[str] | None) -> Snapshots:
     if np.isscalar(Y):
         raise ModelError(f"Y must be an array like X, not {Y!r}; for a degree, write degree=")
     if isinstance(X, Paths) or isinstance(Y, Paths):
         raise ModelError("Paths hold whole trajectories; leave out Y, and give lag= if it is not 1")
-    before, after = _array(X, "X"), _array(Y, "Y")
+    first = frames.read(X, "X", variables)
+    headings = first.headings if first else None
+    # Y's columns may well be called x_next and so on, but the same names decide the order.
+    second = frames.read(Y, "Y", headings or variables)
+    before, after = (
+        _array(first.states if first else X, "X"),
+        _array(second.states if second else Y, "Y"),
+    )
+    if {before.shape, after.shape} == {(len(before),), (len(before), 1)}:
+        before, after = before.ravel(), after.ravel()
+    runs = [list(map(list, table.runs)) for table in (first, second) if table and table.runs[1:]]
+    if before.shape == after.shape and runs[1:] and runs[0] != runs[1]:
+        raise ModelError("some rows of X and Y are of different trajectories; pass X alone")
     if before.shape != after.shape:
         hint = "; transpose one of them" if before.shape == after.shape[::-1] else ""
         raise ModelError(f"X has shape {before.shape}, but Y has {after.shape}{hint}")
@@ -99,11 +144,7 @@ def _from_pairs(X: Any, Y: Any) -> Snapshots:
             f"X has shape {before.shape}, but pairs need (n, D); for trajectories, leave out Y"
         )
     group = _checked(before, "X"), _checked(after, "Y")
-    # Y's columns may well be called x_next and so on, but the same names must be in one order.
-    headings, later = _headings({"X": X}), _headings({"Y": Y})
-    if headings and later and set(headings) == set(later):
-        _headings({"X": X, "Y": Y})
-    return Snapshots([group], before.shape, headings=headings)
+    return Snapshots([group], before.shape, headings=headings and names_from(headings))
 
 
 def _from_trajectories(
@@ -128,33 +169,39 @@ def _from_trajectories(
     return Snapshots(groups, shape, lag, headings, step)
 
 
-def _is_list_of_trajectories(X: Any) -> bool:
+def _row_labels(row: Any) -> list[str]:
+    """The names in a dict or a series that is one snapshot."""
+    columns = list(row.items()) if isinstance(row, Mapping) else columns_of(row) or []
+    is_row = all(isinstance(label, str) and np.ndim(value) == 0 for label, value in columns)
+    return [label for label, _ in columns] if is_row else []
+
+
+def _is_list_of_trajectories(X: Any, variables: Sequence[str] | None) -> bool:
     """Rather than one trajectory, written as a list of its rows."""
-    if not isinstance(X, list | tuple) or not X:
+    if not isinstance(X, list | tuple) or not X or not all(hasattr(x, "__len__") for x in X):
         return False
-    first = _array(X[0], "X[0]") if hasattr(X[0], "__len__") else np.empty(())
-    if first.ndim == 1 and any(
-        hasattr(trajectory, "__len__") and len(trajectory) != len(first) for trajectory in X
-    ):
-        raise ModelError(
-            "the rows of X differ in length. If each is a trajectory of one variable, pass them "
-            "as columns: [x[:, None] for x in X]"
+    if _row_labels(X[0]):
+        return False
+    if isinstance(X[0], Mapping) or columns_of(X[0]) or _array(X[0], "X[0]").ndim > 1:
+        return True
+    lengths = Counter(map(len, X))
+    [(usual, count)] = lengths.most_common(1)
+    if variables:
+        return len(variables) == 1 and usual > 1
+    if len(lengths) > 1:
+        if usual <= _FEW_VARIABLES and 2 * count > len(X):
+            raise ModelError(
+                "the rows of X differ in length. If each is a trajectory of one variable, pass "
+                "them as columns: [x[:, None] for x in X]"
+            )
+        return True
+    if _FEW_VARIABLES < usual < len(X):
+        warn(
+            f"X is read as one trajectory of {usual} variables. If it is {len(X)} series of one, "
+            "pass variables=['x']; else name the variables, or pass an array"
         )
-    return first.ndim > 1
-
-
-def _headings(given: Mapping[str, Any]) -> tuple[str, ...] | None:
-    """The column names of data frames."""
-    found = {
-        name: tuple(frame.columns)
-        for name, frame in given.items()
-        if hasattr(frame, "columns") and all(isinstance(column, str) for column in frame.columns)
-    }
-    first = next(iter(found), "")
-    for name, columns in found.items():
-        if columns != found[first]:
-            raise ModelError(f"{name} has the columns {columns}, but {first} has {found[first]}")
-    return found.get(first)
+    # As rows, these would be too few for any fit.
+    return usual >= len(X) and usual > _FEW_VARIABLES
 
 
 def _spacing(times: Floats) -> float:

@@ -12,11 +12,19 @@ from itertools import islice
 
 from .._runtime.errors import ModelError
 from .cells import looks_numeric
+from .clock import is_stamp
 
 # A comma comes after the others because it may also be in the numbers.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DECLARED = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _UNIT = re.compile(r"\(.*\)|\[.*\]|")
+_SYMBOL = (
+    r"(?:[pnuµμmcdhkMG]?(?:m|s|g|N|J|W|V|A|K|Pa|Hz|[lL]|mol|M|rad|bar|T|F|C|S|eV|Ω|[Oo]hm)|°[CF]?|%"
+    r"|(?i:sec(?:ond)?s?|min(?:ute)?s?|h|hrs?|hours?|d|days?|y(?:ea)?rs?|deg(?:rees?)? ?[CF]?|rpm"
+    r"|met(?:er|re)s?|volts?|a\.?u\.?|ppm|dB|px|ft|in|lb|psi|counts?|units?|usd|eur|[$€£]))"
+    r"(?:\^?-?\d|⁻?[¹²³])?"
+)
+_BARE_UNIT = re.compile(rf"(?:1/)?{_SYMBOL}(?:[/*· ]{_SYMBOL}){{0,4}}|[-–1]|{_UNIT.pattern}")
 _SPREADSHEET_ERROR = r"#(N/[AV]|[A-Z/0]+[!?]|#+)"
 _MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:nan|n/a|[-+]?inf)")
 _COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR}$)#")
@@ -45,12 +53,17 @@ def read(text: str, separator: str | None = None) -> Sheet:
     rows = list(_rows(text, separator))
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
+        _check_quotes(rows, separator, 1)
         raise ModelError("there are no rows of numbers")
     widths = Counter(len(cells) for _, cells in rows[first : first + _SAMPLE_ROWS])
     width = widths.most_common(1)[0][0]
+    _check_quotes(rows, separator, width)
     if _counts_columns(rows[first:]):
         first += 1
-    headings = _header(rows[:first], width)
+    units = _units(rows, first, width)
+    if units is not None:
+        first = max(first, units + 1)
+    headings = _header(rows[: first if units is None else units], width)
     if is_guess and _may_be_one_column(rows[first:], separator, headings):
         return _as_one_column(text, rows[:first], rows[first])
     width = len(headings) if headings else width
@@ -58,14 +71,17 @@ def read(text: str, separator: str | None = None) -> Sheet:
     body: list[Row] = []
     restarts = []
     for line, cells in rows[first:]:
+        is_units = units is not None and cells == rows[units][1] and restarts[-1:] == [len(body)]
         if cells == headings:
             restarts.append(len(body))
-        elif cells == ["```"] or _COMMENT.match(cells[0]):  # the first is pasted from Markdown
+        elif is_units or cells == ["```"] or _COMMENT.match(cells[0]):  # ``` is from Markdown
             continue
         elif len(cells) > width or (len(cells) < width and not headings):
             raise ModelError(f"line {line} has {len(cells)} cells, where {width} are expected")
         else:
             body.append((line, cells + [""] * (width - len(cells))))
+    if not body:
+        raise ModelError("there are no rows of numbers")
     columns = list(zip(*(cells for _, cells in body), strict=True))
     return Sheet(headings, columns, [line for line, _ in body], restarts, separator)
 
@@ -85,11 +101,55 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         raise ModelError(f"line {reader.line_num}: {error}; is a quote left open?") from None
 
 
+def _check_quotes(rows: list[Row], separator: str, width: int) -> None:
+    """A cell may have several lines, but not a whole row of numbers."""
+    for line, cells in rows:
+        for cell in cells:
+            if ("\n" in cell or "\r" in cell) and cell.count(separator) >= max(
+                width, len(cells)
+            ) - 1:
+                lines = cell.splitlines()
+                if any(
+                    looks_numeric(part.strip()) for text in lines for part in text.split(separator)
+                ):
+                    raise ModelError(
+                        f"line {line - len(lines) + 1}: a quote is left open, and takes in the "
+                        "rows after it; close it or delete it"
+                    )
+
+
+def _units(rows: list[Row], first: int, width: int) -> int | None:
+    """The row of units under the header. With a 1 for no unit, it may look like data."""
+    for k in range(max(first - 1, 1), min(first + 1, len(rows) - 1)):
+        above, cells, below = (rows[k + step][1] for step in (-1, 0, 1))
+        is_header = len(above) >= max(width, len(cells)) and not above[0].startswith("#")
+        if not (is_header and all(map(_BARE_UNIT.fullmatch, cells))) or all(
+            map(_UNIT.fullmatch, above)
+        ):
+            continue
+        if k < first:
+            # One column of m under a title is as likely a variable.
+            if width > 1 or _UNIT.fullmatch(cells[0]):
+                return k
+        elif any(
+            not looks_numeric(a) and a and looks_numeric(b)
+            for a, b in zip(cells, below, strict=False)
+        ):
+            if not any(looks_numeric(cell) and cell.strip("()") != "1" for cell in cells):
+                return k
+        elif all(re.fullmatch(r"\(\d\)", cell) for cell in cells):
+            later = (cell for _, row in rows[k + 1 :] for cell in row)
+            if not any(cell.startswith("(") for cell in later):
+                return k
+    return None
+
+
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     numbers = sum(1 for cell in filled if looks_numeric(cell) or _MISSING.fullmatch(cell))
+    stamps = sum(map(is_stamp, filled)) if numbers and 3 * numbers < len(filled) else 0
     is_remark = _COMMENT.match(cells[0]) or cells[0].endswith(":")
-    return not is_remark and numbers > 0 and 3 * numbers >= len(filled)
+    return not is_remark and numbers > 0 and 3 * numbers >= len(filled) - stamps
 
 
 def _likeliest_separator(text: str) -> str:

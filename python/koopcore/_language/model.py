@@ -366,7 +366,7 @@ class _Reader:
                     else:
                         # Physicists and Brian2 mostly mean Stratonovich, and others Ito.
                         cause = (
-                            "a Langevin equation whose noise depends on a variable has two readings; "
+                            "white noise times a function of the variables has two readings; "
                             "add a line 'calculus = stratonovich' or 'calculus = ito'"
                         )
                     raise self._source.error(token, cause)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from typing import Any
+from dataclasses import replace, dataclass, fields
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -12,6 +14,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .._model.labels import in_order, is_series
 from .._numerics.arrays import EPSILON, Floats, real_array
 from .._runtime.errors import ModelError
 
@@ -29,6 +32,9 @@ class Basis(ABC):
 
     def __post_init__(self) -> None:
         sizes = set()
+        labelled = {name: value.copy() for name, value in vars(self).items() if is_series(value)}
+        if labelled:
+            object.__setattr__(self, "_labelled", labelled)
         for field in fields(self):  # type: ignore[arg-type]
             array = real_array(getattr(self, field.name), field.name)
             if array.ndim > 1 or not np.isfinite(array).all():
@@ -39,6 +45,12 @@ class Basis(ABC):
             )
         if len(sizes) > 1 or not np.all(self._affine()[1] > 0):
             raise ModelError(f"{self} needs arguments of one length, and a positive width")
+
+    def _ordered(self, variables: Sequence[str]) -> Any:
+        """With arguments that came as series in the order of the variables."""
+        labelled = getattr(self, "_labelled", {})
+        plain = {k: np.asarray(in_order(variables, v, k)) for k, v in labelled.items()}
+        return replace(self, **plain) if plain else self  # type: ignore[type-var]
 
     def _frame(self, variables: int) -> tuple[Floats, Floats]:
         centre, width = np.broadcast_arrays(*self._affine())

@@ -53,6 +53,20 @@ class Code(Enum):
     RESOLVENT_OUT_OF_REACH = auto()
     RESOLVENT_DIVERGES = auto()
 
+    # Jumps and the master equation.
+    JUMP_MOMENT_INFINITE = auto()
+    RATE_MAY_BE_NEGATIVE = auto()
+    NOT_A_CHAIN = auto()
+    FEW_STATES = auto()
+    TOO_MANY_STATES = auto()
+    NETWORK_EXPLODES = auto()
+    COUNTS_NEVER_SETTLE = auto()
+    TRUNCATION_STALLED = auto()
+    UNDEFINED_AT_COUNTS = auto()
+    NEGATIVE_DISCOUNT = auto()
+    SWITCH_MOVES = auto()
+    TIME_STEPS_STALLED = auto()
+
     # The flow.
     BLOW_UP = auto()
     SENSITIVE_PATH = auto()
@@ -63,6 +77,22 @@ class Code(Enum):
     ROOTS_CLIPPED = auto()
     FEW_PATHS_DOMINATE = auto()
     ALL_PATHS_ALIKE = auto()
+
+    # Paths with jumps, walls or exits.
+    PATH_RATE_NEGATIVE = auto()
+    PATH_LACKS_REACTANT = auto()
+    ENDLESS_EVENTS = auto()
+    TOO_FAST_FOR_PATHS = auto()
+
+    # The sampler.
+    OUT_OF_REACH = auto()
+    SAMPLES_DIVERGE = auto()
+    SAMPLES_TOO_HEAVY = auto()
+    EVENT_TOO_RARE = auto()
+    STEPS_DO_NOT_CONVERGE = auto()
+    PATHS_DO_NOT_MIX = auto()
+    PATHS_DO_NOT_END = auto()
+    NO_SAMPLED_DENSITY = auto()
 
     # The grid.
     UNDEFINED_ON_GRID = auto()

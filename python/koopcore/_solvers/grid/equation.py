@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -66,6 +66,8 @@ class Equation:
     gap: sp.Expr | None = None
     gap_payoff: sp.Expr = sp.S.Zero
     jumps: tuple[Jump, ...] = ()
+    #: For each variable, the walls that it never reaches, even if others come first.
+    natural_walls: tuple[tuple[float, float], ...] = ()
     #: These three are as in `Problem`. For a density the observables are 1 and its variables.
     is_rate: bool = False
     has_orders: bool = False
@@ -115,7 +117,7 @@ class Equation:
         return self.gap is not None or Wall.EXIT in walls
 
     def sample(
-        self, expr: sp.Expr, coordinates: Sequence[Any], time: Any = 0.0, marks: Any = ()
+        self, expr: sp.Expr, coordinates: Iterable[Any], time: Any = 0.0, marks: Any = ()
     ) -> Any:
         """`time` counts from t0. The result has only the axes that `expr` depends on."""
         values = dict(zip(self.variables, coordinates, strict=True))

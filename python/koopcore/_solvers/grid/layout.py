@@ -88,7 +88,8 @@ class Span:
         """Places from a face of the box outwards, as far as a model is likely to have features."""
         far = 1e9 * (self.box[1] - self.box[0])
         limit = np.clip(self.limits[side], self.box[0] - far, self.box[1] + far)
-        return self.points(*sorted([self.box[side], limit]))[:: 1 if side else -1]
+        low, high = sorted([self.box[side], limit])
+        return self.points(low, high)[:: 1 if side else -1]
 
     @cached_property
     def stretch(self) -> Stretch:
@@ -112,7 +113,7 @@ class Span:
             sharp += [place] * (end.wall is Wall.EXIT)
             kinks += line.landing_on(end.place, points) if end.wall is Wall.EXIT else []
             layers += self._wall_layer(side)
-            if equation.size < 3:
+            if equation.size < (2 if end.wall is Wall.DEGENERATE else 3):
                 # One-sided differences have a lower order, which closer nodes make up for.
                 layers.append(Cluster(place, 0.3 / stretch.density(place), FEATURE))
             if end.wall is Wall.EXIT and 0 < self.clearances[side] < 1e-3 * core:
@@ -126,7 +127,7 @@ class Span:
         return Stretch((*stretch.clusters, *graded), stretch.uniform)
 
     def _grading(self, place: float) -> int:
-        """Where the noise vanishes the solution can go as a root, and small cells cost no digits."""
+        """Where the noise vanishes the solution can go as a root, and small cells are harmless."""
         return (
             2 * _GRADING + 1
             if place in self.box and self.line.motion(np.array([place]))[1] == 0
@@ -243,9 +244,8 @@ def lay_out(
     is_steady = times[-1] == math.inf
     clock = np.linspace(paths.times[-1] if is_steady else times[-1], 0, _SAMPLES)
     spans = []
-    for axis, ends in enumerate(equation.ends):
-        low, high = (end.place if end.wall is Wall.NATURAL else math.inf for end in ends)
-        chart = Chart(-math.inf if low == math.inf else low, high)
+    for axis in range(equation.size):
+        chart = Chart(*equation.natural_walls[axis] if equation.natural_walls else ())
         line = Line(equation, axis, chart, others, clock)
         span = _about_paths(line, cloud[:, axis], starts.extent[:, axis], paths, times[0])
         if equation.places is not None and np.ptp(starts.extent[:, axis]) == 0:
@@ -320,7 +320,7 @@ def _wrapped(span: Span) -> Span:
 def _about_equilibria(spans: list[Span]) -> Layout:
     """In the long run the paths may be in a well that none has found."""
     equation = spans[0].line.equation
-    rests = np.empty((0, equation.size))
+    rests: Floats = np.empty((0, equation.size))
     if equation.size > 1:
         rests = zeros(lambda x: [equation.sample(a, x) for a in equation.drift], *_middle(spans))
         ends = np.array([[end.place for end in pair] for pair in equation.ends])

@@ -99,6 +99,10 @@ def refine(
         best.failure = _refine(measure, box, is_confirmed, is_low_order, settings, best)
     except Refusal as refusal:
         best.failure = refusal.failure
+        if best.failure.code is Code.GRID_STALLED and best.last is not None:
+            leaks = best.last.leaks.items()
+            if gross := [face for face, leak in leaks if (leak > 0.01 * best.last.scale).any()]:
+                best.failure, best.errors = box.failure(gross[0]), np.inf + np.abs(best.errors)
     except LimitError:
         best.failure = out_of_resources(settings).failure
     return best
@@ -172,7 +176,7 @@ def _refine(
                     continue
         elif faces and len(levels) > 2:
             worst = max(faces, key=excess.__getitem__)
-            if (level.leaks[worst] > tolerance)[is_open].any():
+            if (sum(level.leaks.values()) > 0.5 * tolerance)[is_open].all():
                 best.errors = np.where(is_open, np.inf, best.errors)
                 return box.failure(worst)
         if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():
@@ -222,6 +226,6 @@ def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool, has_w
     # Three grids cannot show that the changes have begun to fall at the order of the method.
     floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
     if has_walls and len(levels) > 3:
-        # Errors of two orders cancel on one grid, and then stay level over the next two.
-        floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2)
+        # Errors of two orders cancel on one grid, and then stay level over two close ones.
+        floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2 * (ratio < 1.3))
     return np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))

@@ -121,7 +121,8 @@ class Scheme:
     @cached_property
     def _exits(self) -> list[tuple[NDArray[np.bool_], sp.Expr]]:
         """The nodes of each exit, and its payoff."""
-        equation, found = self.equation, []
+        equation = self.equation
+        found: list[tuple[Any, sp.Expr]] = []
         for axis, side in self._faces(Wall.EXIT):
             nodes = self.face(axis, side)
             if equation.variance(axis) == 0 and not equation.varies_in_time:
@@ -280,8 +281,13 @@ class Scheme:
         rate = self.flat(self.sample(self.equation.running, time), time) * self.live
         payoffs = self.payoffs(time)
         if payoffs.any():
+            ones = np.ones(self.size)
             for term, factor in coefficients.items():
-                rate = rate + factor * (self.matrix({term: np.ones(self.size)}) @ payoffs.T).T
+                paid, unit = payoffs, {term: ones}
+                chain = self.mixed(unit)[0] if term.kind == MIXED else self.unmixed(unit)
+                for columns, weights in reversed(chain):
+                    paid = np.einsum("...ij,ij->...i", paid[..., columns], weights)
+                rate = rate + factor * paid
         rate = rate + self.corrections(coefficients, time)
         self.require_finite(rate)
         return rate

@@ -1,0 +1,124 @@
+"""Data frames, whose columns have the roles that they have in a CSV file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._files import clock
+from .._model import labels
+from .._model.labels import DATE_HEADINGS, TIME_HEADINGS, TRAJECTORY_HEADINGS, role_name
+from .._model.values import blaming
+from .._numerics.arrays import Floats, real_array
+from .._runtime.errors import ModelError
+from .timing import Rows, Wording, by_time
+
+_WORDING = Wording("row", " 'trajectory'", "list the column in variables=")
+_ROLES = (*TIME_HEADINGS, *DATE_HEADINGS, *TRAJECTORY_HEADINGS)
+
+
+@dataclass(frozen=True)
+class Table:
+    #: [row][variable]
+    states: Floats
+    headings: tuple[str, ...] | None
+    times: Floats | None
+    runs: list[Rows]
+
+    def trajectories(self, name: str) -> tuple[list[Floats], float | None]:
+        """And their step."""
+        runs, step = self.runs, None
+        if self.times is not None and len(self.times) > 1:
+            with blaming(name):
+                runs, step = by_time(runs, self.times, range(len(self.times)), _WORDING)
+        return [self.states[run] for run in runs], step
+
+
+def read(given: Any, name: str, variables: Sequence[str] | None) -> Table | None:
+    """None if there are no labels. Columns that name `variables` are put in their order."""
+    if labels.is_series(given):
+        given = given.to_frame()
+    columns = list(given.items()) if isinstance(given, Mapping) else labels.columns_of(given)
+    if not columns or getattr(given, "ndim", 2) > 2:
+        return None
+    if len({np.shape(column) for _, column in columns}) > 1 or np.ndim(columns[0][1]) != 1:
+        raise ModelError(f"the columns of {name} must be flat, and of one length")
+    kept = [role_name(variable) for variable in variables or ()]
+    roles = [role for role in _ROLES if role not in kept]
+    states = [
+        pair for pair in columns if role_name(pair[0]) not in roles and not _is_dated(pair[1])
+    ]
+    if not states or (variables and len(states) < len(variables) == len(columns)):
+        states = columns
+    others = [pair for pair in columns if all(pair is not state for state in states)]
+    if hasattr(given, "iloc"):
+        levels = enumerate(given.index.names)
+        others += [(label, given.index.get_level_values(k)) for k, label in levels]
+    headings = tuple(label for label, _ in states if isinstance(label, str))
+    named = [label for label, _ in states]
+    if variables and (places := _places(variables, named, name)):
+        states, headings = [states[k] for k in places], tuple(variables)
+    values = np.stack([real_array(column, f"{name}[{label!r}]") for label, column in states], 1)
+    time = _single(others, TIME_HEADINGS, name)
+    if time is None:
+        dated = (c for label, c in others if _is_dated(c) or role_name(label) in DATE_HEADINGS)
+        time = next(dated, None)
+    return Table(
+        values,
+        headings if len(headings) == len(states) else None,
+        None if time is None else _times(time, name),
+        _runs(_single(others, TRAJECTORY_HEADINGS, name), len(values), name),
+    )
+
+
+def _places(variables: Sequence[str], named: list[Any], name: str) -> list[int] | None:
+    """Columns may be renamed, as long as each that keeps its name keeps its place."""
+    try:
+        return labels.order(variables, named, name)
+    except ModelError:
+        pairs = zip(named, variables, strict=False)
+        if all(label == variable or label not in variables for label, variable in pairs):
+            return None
+        raise
+
+
+def _is_dated(column: Any) -> bool:
+    return getattr(getattr(column, "dtype", None), "kind", "") in ("m", "M")
+
+
+def _single(columns: list[tuple[Any, Any]], usual: Collection[str], name: str) -> Any:
+    found = {label: column for label, column in columns if role_name(label) in usual}
+    if len(found) > 1:
+        raise ModelError(f"{name} has the columns {' and '.join(found)}, of one role; drop one")
+    return next(iter(found.values()), None)
+
+
+def _times(column: Any, name: str) -> Floats:
+    array = np.asarray(column.values if _is_dated(column) and hasattr(column, "values") else column)
+    if array.dtype.kind in "OU" and clock.is_stamp(str(array[0])):
+        with blaming(name):
+            times = clock.read(list(map(str, array)), range(len(array)), None)[0]
+        return times if clock.has_date(str(array[0])) else clock.past_midnight(times)
+    if array.dtype.kind == "m":
+        array = array / np.timedelta64(1, "s")
+    elif array.dtype.kind == "M" and not np.isnat(array).any():
+        days = array.astype("datetime64[D]")
+        array = clock.since_first(days, (array - days) / np.timedelta64(1, "s"))[0]
+    times = real_array(array, f"the times of {name}")
+    if not np.isfinite(times).all():
+        raise ModelError(f"{name} has no time in row {np.isfinite(times).argmin()}")
+    return times
+
+
+def _runs(column: Any, count: int, name: str) -> list[Rows]:
+    if column is None:
+        return [np.arange(count)]
+    runs: dict[str, list[int]] = {}
+    for row, label in enumerate(map(str, np.asarray(column).tolist())):
+        if label in ("nan", "None", "<NA>", ""):
+            raise ModelError(f"{name} has no trajectory in row {row}")
+        runs.setdefault(label, []).append(row)
+    return [np.array(rows) for rows in runs.values()]
