@@ -82,9 +82,11 @@ def test_observables_conditions_and_parameters():
 NAMES = {name: sp.Symbol(name) for name in ("x", "alpha", "k_1")}
 FORMULAS = st.recursive(
     st.sampled_from([*NAMES.values(), sp.Rational(3, 7)]),
-    lambda inner: st.builds(lambda a, b: a - 2 * a * b + b, inner, inner)
-    | st.builds(lambda a, b: a / sp.sqrt(b**2 + 1), inner, inner)
-    | st.builds(lambda a: sp.exp(a / 9), inner),
+    lambda inner: (
+        st.builds(lambda a, b: a - 2 * a * b + b, inner, inner)
+        | st.builds(lambda a, b: a / sp.sqrt(b**2 + 1), inner, inner)
+        | st.builds(lambda a: sp.exp(a / 9), inner)
+    ),
     max_leaves=4,
 )
 
@@ -105,7 +107,9 @@ def test_the_variance_of_a_langevin_equation(tau, sigma, noise):
 
 
 def test_a_notebook_shows_every_part():
-    text = "dx = -0.5 dW + J dN; rate(dN) = 2; J ~ normal(0, 1); reflect(x) = [0, inf]; 2 A -> 0 @ A"
+    text = (
+        "dx = -0.5 dW + J dN; rate(dN) = 2; J ~ normal(0, 1); reflect(x) = [0, inf]; 2 A -> 0 @ A"
+    )
     latex = kc.SDE.parse(text)._repr_latex_()
     assert r"\mathrm{d}x &= - 0.5\,\mathrm{d}W + J\,\mathrm{d}N" in latex
     assert r"2 A &\xrightarrow{A} \varnothing" in latex
@@ -114,4 +118,4 @@ def test_a_notebook_shows_every_part():
 
 def test_names_cannot_carry_markup():
     latex = kc.SDE(["x"], [sp.Symbol(r"$\href{a}{<b>}$")])._repr_latex_()
-    assert "<" not in latex and r"\href" not in latex and latex.count("$") == 4
+    assert [latex.count(part) for part in ("<", r"\href", "$")] == [0, 0, 4]

@@ -55,7 +55,9 @@ def test_a_correlated_start(c):
 
 def test_a_correlated_density_and_sample():
     law = stats.multivariate_normal([1, 2], [[1, 0.5], [0.5, 2]])
-    assert np.cov(kc.simulate(PAIR, law, [0], paths=9999).x[:, 0].T)[0, 1] == pytest.approx(0.5, 0.2)
+    assert np.cov(kc.simulate(PAIR, law, [0], paths=9999).x[:, 0].T)[0, 1] == pytest.approx(
+        0.5, 0.2
+    )
     found = kc.density(kc.SDE.parse("dx = dW1; dy = dW2"), 1, law, rtol=1e-3).pdf([0, 1])
     assert_within(found, stats.multivariate_normal([1, 2], law.cov + np.eye(2)).pdf([0, 1]))
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._language.names import suggest
 from .._language.tokens import shorten
+from .._model.chains import is_chain
 from .._model.labels import by_label
 from .._model.symbolic import name_of
-from .._model.chains import is_chain
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
 from .._problem.problem import Problem

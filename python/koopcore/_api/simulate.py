@@ -11,7 +11,6 @@ import sympy as sp
 
 from .. import _core
 from .._files.export import pandas
-from .._model.features import Feature
 from .._language.conditions import Condition
 from .._model.conditions import to_condition
 from .._model.model import Model

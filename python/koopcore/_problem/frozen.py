@@ -12,7 +12,7 @@ from .._runtime.errors import LimitError
 MOST_ATOMS = 2**22
 _FIRST_REACH = 2**10
 _UNDERFLOW = 1e-250
-_MOST_LOST = 1e-9
+_MOST_LOST = 2e-11
 # A tail that is below this at the first reach past this one is not followed further.
 _NEGLIGIBLE, _LONG_REACH = 1e-40, 2**16
 
@@ -83,7 +83,10 @@ def _lattice(law: Any) -> tuple[Floats, Floats]:
             weights = np.nan_to_num(law.pmf(nodes))
         ends = max(weights[0], weights[-1])
         is_whole = ends <= (_NEGLIGIBLE if reach > _LONG_REACH else _UNDERFLOW)
-        if (is_whole and weights.sum() > 1 - 1e-5) or reach >= MOST_ATOMS:
+        # A power law would not die away within the limit either.
+        halfway = max(weights[len(nodes) // 4], weights[len(nodes) // 2])
+        is_power = reach > _LONG_REACH and halfway / 2**12 < ends < 1e-6 / reach
+        if ((is_whole or is_power) and weights.sum() > 1 - 1e-5) or reach >= MOST_ATOMS:
             return nodes, weights
         # Near the limit, a law with two open tails shares the nodes between them.
         reach = min(4 * reach, MOST_ATOMS)

@@ -13,9 +13,8 @@ import sympy as sp
 from .._language.conditions import Condition, comparisons, margin
 from .._language.equations import TIME
 from .._language.tokens import shorten
-from .._model.labels import by_label
-from .._language.tokens import normal_name
 from .._model.chains import is_chain
+from .._model.labels import by_label
 from .._model.model import Model
 from .._model.numeric import evaluate
 from .._model.roots import real_roots
