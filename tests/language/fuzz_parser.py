@@ -1,15 +1,18 @@
 """Fuzz the model reader with atheris. pytest does not collect this file.
 
-python tests/text/fuzz_parser.py -max_total_time=180 -timeout=5 -max_len=200
+python tests/language/fuzz_parser.py -max_total_time=180 -timeout=5 -max_len=200
 """
 
 import sys
+from contextlib import suppress
 
 import atheris
+import sympy
 
 with atheris.instrument_imports(include=["koopcore"]):
     from koopcore._language import decode, format_model, parse_model
     from koopcore._language.algebra import FUNCTIONS
+    from koopcore._language.conditions import parse_condition
     from koopcore._model.generator import build_generator
     from koopcore._runtime.errors import KoopcoreError
 
@@ -18,25 +21,33 @@ PIECES = [
     *"xxyyaate+-*/^^(())||,²√π½ ",
     *("0", "1", "2", "12", "0.5", "0.6234567", "999", "1e300", "1e-9", "(x)", "(-1)", "(1/3)"),
     *(" dt", " dW", " dB", "∘dW", "\ndy =", "\nb =", "b", "\ncorr(dW, dB) =", "\nz' ="),
+    *(r"\frac", r"\sqrt", r"\mathrm", r"\theta", r"\,", r"\dot", r"\left(", r"\\", *"{}{}$_"),
+    *("xi", "xi_1", "->", "@", "A", "dN", "J", "~", "normal(", "<", ">=", "==", "and", "or", "not"),
     *(f"{name}(" for name in FUNCTIONS),
 ]
+NAMES = {name: sympy.Symbol(name) for name in "xya"}
 FRAMES = (
     "{}",
     "dx = {}\na = 2",
     "dx = ({}) dt\ndy = dW\na = -3",
     "dx = ({}) ∘ dW\ndy = x ∘ dW\na = 0",
     "dx = a dt\ndy = dW\na = {}",
+    "x' = {}\ny' = xi\na = 2",
+    "A -> {}\na = 2",
+    "dx = {}\nrate(dN) = 2\nJ ~ normal(0, 1)",
 )
 
 
 def text_of(data):
-    if not data or data[0] % 8 >= len(FRAMES):
+    if not data or data[0] % 9 >= len(FRAMES):
         return decode(data[1:])
     body = " ".join(PIECES[byte % len(PIECES)] for byte in data[1:])
-    return FRAMES[data[0] % 8].format(body + ")" * (body.count("(") - body.count(")")))
+    return FRAMES[data[0] % 9].format(body + ")" * (body.count("(") - body.count(")")))
 
 
 def read_one(data):
+    with suppress(KoopcoreError):
+        parse_condition(text_of(data), NAMES)
     try:
         equations = parse_model(text_of(data))
     except KoopcoreError:

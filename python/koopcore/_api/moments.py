@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .._files.export import pandas
 from .._model import chains
 from .._model.polynomial import Monomial
 from .._numerics.arrays import Floats
@@ -22,7 +23,7 @@ from .._solvers.base import Solver
 from .answers import chosen_solver
 from .asking import Options, Solved, solved, started
 from .display import html_table, side_by_side, text_table
-from .result import Axis, Result, pandas
+from .result import Axis, Result
 from .sde import SDE, model_of
 
 _MOST_VARIABLES = 500

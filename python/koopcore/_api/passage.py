@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from .._files.export import pandas
 from .._language.conditions import Comparison, indicator, pieces
 from .._language.equations import TIME
 from .._language.printing import format_expression
@@ -25,7 +26,7 @@ from .._runtime.errors import ConvergenceError, ModelError
 from .._solvers.base import Solver
 from .asking import Options, Solved, solved, started
 from .density import FLOOR
-from .result import Result, pandas
+from .result import Result
 from .sde import SDE, model_of
 
 _PLOTTED_TIMES = 200

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from .. import _core
+from .._files.export import pandas
 from .._language.conditions import Condition
 from .._model.conditions import to_condition
 from .._model.model import Model
@@ -63,6 +64,15 @@ class Paths:
     clipped: int
     diverged: int
     exit_time: Floats | None = None
+
+    def to_pandas(self) -> Any:
+        """A row for each path and time, with the columns path, t and the variables."""
+        count, times, size = self.x.shape
+        frame = pandas().DataFrame(self.x.reshape(-1, size), columns=self.variables, copy=True)
+        frame.insert(0, "t", np.tile(self.t, count))
+        label = "trajectory" if "path" in self.variables else "path"
+        frame.insert(0, label, np.repeat(np.arange(count), times))
+        return frame
 
     def __repr__(self) -> str:
         counts = "".join(

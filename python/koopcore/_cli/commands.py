@@ -127,7 +127,9 @@ def edmd(options: Namespace) -> str:
         raise ModelError("give --degree, --dictionary or --prior")
     prior = options.prior and kc.KoopmanMatrix.load(options.prior)
     decimal = _DECIMAL_MARKS.get(options.decimal)
-    data = recording.read(options.data, options.columns, options.time, options.trajectory, decimal)
+    data = recording.read(
+        options.data, options.columns, options.time, options.trajectory, decimal, options.dates
+    )
     result = kc.edmd(
         data.trajectories,
         lag=options.lag,
@@ -137,6 +139,8 @@ def edmd(options: Namespace) -> str:
         weight=options.weight,
         **_dictionary(options),
     )
+    if data.unit:
+        result._notes += (f"T is in {data.unit}.",)
     write(result, options.output)
     return _matrix(result, options)
 

@@ -179,6 +179,7 @@ def _add_edmd(commands: Any) -> None:
     group.add_argument(
         "--trajectory", metavar="COLUMN", help="default: one called path, run or id; or none"
     )
+    group.add_argument("--dates", choices=("dmy", "mdy"), help="whether day or month is first")
     group.add_argument("--decimal", choices=("point", "comma"), help="default: from the numbers")
 
 

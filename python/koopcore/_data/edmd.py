@@ -19,7 +19,7 @@ from .._problem.monomials import Naming
 from .._runtime.errors import LimitError, ModelError, warn
 from .._runtime.memory import default_memory_limit
 from . import snapshots
-from .names import default_names, given_names, names_from
+from .names import default_names, given_names
 from .prior import blend, choose_weights
 from .regression import Factors, Lifted, factorise
 from .scatter import is_too_short, scatter
@@ -62,7 +62,8 @@ def edmd(
     X, Y
         Independent snapshot pairs, each of shape (n, D). With Y left out, X holds trajectories: a
         (times, D) array, a (paths, times, D) array, a list of (times, D) arrays, or the result of
-        `simulate`. Arrays are read in chunks, so they may be memory maps.
+        `simulate`. Arrays are read in chunks, so they may be memory maps. A data frame is read
+        as a CSV file is: a column t is the time, and a column path or trajectory parts the rows.
     degree, dictionary, basis, origin
         As for `matrix`. With a prior they may be left out.
     lag
@@ -95,7 +96,9 @@ def edmd(
     Williams, Kevrekidis and Rowley, J. Nonlinear Sci. 25, 1307 (2015).
     """
     weight = _weight(prior, weight)
-    pairs = snapshots.read(X, Y, lag)
+    variables = None if variables is None else given_names(variables)
+    wanted = variables or (None if prior is None else prior._dictionary.naming.names)
+    pairs = snapshots.read(X, Y, lag, wanted)
     naming = Naming(_names(pairs, variables, prior))
     centre = arguments.origin(naming.index, origin)
     if prior is None:
@@ -183,7 +186,7 @@ def _names(pairs: Snapshots, variables: Any, prior: KoopmanMatrix | None) -> tup
     if variables is not None:
         names = given_names(variables)
     elif pairs.headings is not None:
-        names = pairs.headings if pairs.step is not None else names_from(pairs.headings)
+        names = pairs.headings
     if prior is not None:
         wanted = prior._dictionary.naming.names
         if names not in (None, wanted):

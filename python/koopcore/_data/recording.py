@@ -6,24 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._files import cells, sheet
+from .._files import clock as stamps
 from .._language import read_text
 from .._language.tokens import shorten
+from .._model.labels import (
+    DATE_HEADINGS,
+    TIME_HEADINGS,
+    TRAJECTORY_HEADINGS,
+    heading_name,
+    role_name,
+)
 from .._model.values import blaming
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError, warn
-from .names import heading_name, names_from
+from .names import names_from
+from .timing import Rows, Wording, by_time
 
 MAX_FILE_SIZE = 200_000_000
-_TIME = ("t", "time", "timestamp", "time_s", "t_s", "seconds", "zeit", "temps", "tiempo")
-_TRAJECTORY = ("path", "trajectory", "traj", "run", "trial", "track", "id")
 _NO_COLUMN = "none"
-# Times in a file are often rounded.
-_JITTER = 0.05
-
-Rows = NDArray[np.intp]
+_WORDING = Wording("line", " with --trajectory", "use --time none")
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Recording:
     #: These are None where the file has no header, or no times.
     variables: tuple[str, ...] | None
     step: float | None
+    #: Of the step, if the times were dates or clock times.
+    unit: str | None = None
 
 
 def read(
@@ -41,6 +46,7 @@ def read(
     time: str | None = None,
     trajectory: str | None = None,
     decimal: str | None = None,
+    dates: str | None = None,
 ) -> Recording:
     """A column is given by its heading, or by its number from 1."""
     text = read_text(path, MAX_FILE_SIZE)
@@ -48,21 +54,54 @@ def read(
         table = sheet.read(text)
         headings = table.headings or [str(i + 1) for i in range(len(table.columns))]
         chosen = [_position(column, headings) for column in columns or ()]
-        clock = _role(time, _TIME, headings, chosen, "--time")
-        label = _role(trajectory, _TRAJECTORY, headings, chosen, "--trajectory")
-        chosen = chosen or _variables(table, headings, (clock, label))
+        clock = _role(time, TIME_HEADINGS, headings, chosen, "--time")
+        label = _role(trajectory, TRAJECTORY_HEADINGS, headings, chosen, "--trajectory")
+        stamped = [] if time == _NO_COLUMN else _stamped(table, headings, clock, label)
+        chosen = chosen or _variables(table, headings, (clock, label, *stamped))
         if not chosen:
             raise ModelError("no column is left for the variables")
         names = names_from([headings[i] or str(i + 1) for i in chosen])
         wanted = dict(zip(names, (table.columns[i] for i in chosen), strict=True))
-        if clock is not None:
+        if clock is not None and not stamped:
             wanted[f"{headings[clock]} (the time)"] = table.columns[clock]
         values = cells.numbers(wanted, table.lines, table.separator, decimal)
-        runs, step = _runs(table, label), None
-        if clock is not None:
-            runs, step = _by_time(runs, values[:, -1], table.lines)
+        runs, step, unit = _runs(table, label), None, None
+        if stamped:
+            joined = list(map(" ".join, zip(*(table.columns[i] for i in stamped), strict=True)))
+            times, unit = stamps.read(joined, table.lines, dates)
+            for run in () if stamps.has_date(joined[0]) else runs:
+                times[run] = stamps.past_midnight(times[run])
+            runs, step = by_time(runs, times, table.lines, _WORDING)
+        elif clock is not None:
+            runs, step = by_time(runs, values[:, -1], table.lines, _WORDING)
     states = values[:, : len(chosen)]
-    return Recording([states[run] for run in runs], names if table.headings else None, step)
+    return Recording([states[run] for run in runs], names if table.headings else None, step, unit)
+
+
+def _stamped(
+    table: sheet.Sheet, headings: list[str], clock: int | None, label: int | None
+) -> list[int]:
+    """The columns of dates or clock times that together give the time, the date first."""
+    first = [column[0] for column in table.columns]
+    found = [i for i, cell in enumerate(first) if i != label and stamps.is_stamp(cell)]
+    dated = [i for i in found if stamps.has_date(first[i])]
+    if clock is None:
+        # A date that never changes is a remark, such as the day of the experiment.
+        found = [i for i in found if len(set(table.columns[i])) > 1]
+        named = [i for i in found if role_name(headings[i]) in (*DATE_HEADINGS, "")]
+        if not (
+            found := [i for i in found if i not in dated]
+            if len(found) == 2 and len(dated) == 1
+            else named or found
+        ):
+            return []
+        if len(found) > 1:
+            listed = " or ".join(repr(headings[i]) for i in found)
+            raise ModelError(f"say with --time whether it is the column {listed}")
+        clock = found[0]
+    if clock not in found:
+        return []
+    return [*dated, clock] if clock not in dated and len(dated) == 1 else [clock]
 
 
 def _variables(table: sheet.Sheet, headings: list[str], taken: Sequence[int | None]) -> list[int]:
@@ -93,7 +132,7 @@ def _role(
 ) -> int | None:
     if given is not None:
         return None if given == _NO_COLUMN else _position(given, headings)
-    names = [heading_name(heading).lower().removesuffix("_id") for heading in headings]
+    names = list(map(role_name, headings))
     found = [i for i, name in enumerate(names) if name in usual and i not in taken]
     if len(found) > 1:
         listed = " or ".join(repr(headings[i]) for i in found)
@@ -110,45 +149,3 @@ def _runs(table: sheet.Sheet, label: int | None) -> list[Rows]:
             raise ModelError(f"line {table.lines[row]}: the trajectory's cell is empty")
         runs.setdefault(name, []).append(row)
     return [np.array(rows) for rows in runs.values()]
-
-
-def _by_time(runs: list[Rows], times: Floats, lines: list[int]) -> tuple[list[Rows], float]:
-    """Evenly spaced stretches, and their step."""
-    runs = [piece for run in runs for piece in _in_order(run, times, lines)]
-    steps = np.concatenate([np.diff(times[run]) for run in runs])
-    if not steps.size:
-        raise ModelError("no trajectory has two rows")
-    usual = float(np.quantile(steps, 0.5, method="lower"))
-    pieces = []
-    for run in runs:
-        multiples = np.diff(times[run]) / usual
-        uneven = np.abs(multiples - np.maximum(multiples.round(), 1)) > _JITTER
-        if (uneven := np.flatnonzero(uneven & (multiples < 3))).size:
-            raise ModelError(
-                f"line {lines[run[uneven[0] + 1]]} is {multiples[uneven[0]] * usual:g} after the "
-                f"row before, but the usual step is {usual:g}; the times must be evenly spaced, "
-                "or use --time none if that column is a variable"
-            )
-        pieces += np.split(run, np.flatnonzero(multiples > 1.5) + 1)
-    if gaps := len(pieces) - len(runs):
-        warn(f"the times have {gaps:,} gap{'s' * (gaps > 1)}, which no pair is taken across")
-    return pieces, float(steps[steps < 1.5 * usual].mean())
-
-
-def _in_order(run: Rows, times: Floats, lines: list[int]) -> list[Rows]:
-    """Where the times start again, so does a trajectory. Other disorder is sorted."""
-    steps = np.diff(times[run])
-    pieces = np.split(run, np.flatnonzero(steps <= 0) + 1)
-    ordered = run[np.argsort(times[run], kind="stable")]
-    repeats = np.flatnonzero(np.diff(times[ordered]) == 0)
-    if min(map(len, pieces)) > 1 and len({times[piece[0]] for piece in pieces}) == 1:
-        return pieces
-    if repeats.size:
-        first, second = (lines[row] for row in ordered[repeats[0] : repeats[0] + 2])
-        raise ModelError(
-            f"lines {first} and {second} have the same time; delete one, or name the column that "
-            "tells trajectories apart with --trajectory; use --time none if these are no times"
-        )
-    if len(pieces) > 1 and (steps > 0).any():
-        warn("the rows are not in order of time, and were sorted")
-    return [ordered]

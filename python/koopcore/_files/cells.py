@@ -28,8 +28,16 @@ _TO_PYTHON = {
 }
 
 
+def _plain(cell: str) -> str:
+    """With the negatives of accounts, (1.5) and 1.5-, as -1.5."""
+    text = cell.translate(_PLAIN)
+    if text[:1] + text[-1:] == "()":
+        return "-" + text[1:-1].strip()
+    return "-" + text[:-1].strip() if text.endswith("-") else text
+
+
 def looks_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell.translate(_PLAIN)) is not None
+    return _NUMERIC.fullmatch(_plain(cell)) is not None
 
 
 def numbers(
@@ -48,7 +56,7 @@ def _decimal_mark(
     for cells in columns.values():
         for line, cell in zip(lines, cells, strict=True):
             if "," in cell or "." in cell:
-                text = cell.translate(_PLAIN)
+                text = _plain(cell)
                 marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
                 if len(marks) == 1:
                     return marks[0]
@@ -72,7 +80,7 @@ def _column(name: str, cells: Sequence[str], lines: Sequence[int], mark: str) ->
             pass  # the loop below takes more spellings, and names the cell that it cannot
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
-        text = cell.translate(_PLAIN)
+        text = _plain(cell)
         fits = _SPELLINGS[mark].fullmatch(text)
         values[row] = float(text.translate(_TO_PYTHON[mark])) if fits else np.nan
         if not np.isfinite(values[row]):

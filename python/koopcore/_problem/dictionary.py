@@ -50,6 +50,7 @@ class Dictionary:
                 raise ModelError(f"basis must be Hermite(...) or Legendre(...), not {basis!r}")
             if origin is not None:
                 raise ModelError("a basis has its own centre; leave out origin=")
+            basis = basis._ordered(naming.names)
             basis._frame(len(naming.names))
         return cls(naming, naming.dictionary(degree, entries), origin, basis)
 
