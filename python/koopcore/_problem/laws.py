@@ -17,6 +17,7 @@ from .frozen import NewStyle, atoms, unshifted
 # Past this many standard deviations a normal tail underflows.
 _FARTHEST = 37
 _STEPS_PER_DEVIATION = 64
+_LAST_SCORE = 13
 _NEGLIGIBLE = 1e-13
 _WORST_SLIP = 0.01
 
@@ -115,6 +116,23 @@ class Distribution:
         usable = np.isfinite(nodes) & (slips < _WORST_SLIP)
         self._weight_errors = slips[usable]
         return nodes[usable], weights[usable]
+
+    def rule_between(self, places: Floats) -> tuple[Floats, Floats]:
+        """As `fine_rule`, for a continuous law and a function smooth only between `places`."""
+        from scipy.special import ndtri
+
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            below, above = self._frozen.cdf(places), self._frozen.sf(places)
+        cuts = np.where(below < 0.5, ndtri(below), -ndtri(above))
+        steps = np.arange(-8 * _LAST_SCORE, 8 * _LAST_SCORE + 1) / 8
+        edges = np.unique(np.concatenate([steps, cuts[np.abs(cuts) < _LAST_SCORE]]))
+        nodes, shares = np.polynomial.legendre.leggauss(5)
+        halves = np.diff(edges)[:, None] / 2
+        scores = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+        weights = (halves * shares).ravel() * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+        reach = self._fine_rule[0][[0, -1]]
+        return np.nan_to_num(self._quantiles(scores)).clip(*reach), weights[None]
 
     def _slips(self, scores: Floats, nodes: Floats) -> Floats:
         """The relative error of each node's tail probability, on a side without a bound.

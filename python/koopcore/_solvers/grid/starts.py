@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._numerics.arrays import Floats
-from ..._problem.laws import Law
+from ..._problem.laws import Distribution, Law
 from ..._problem.readouts import Readout, TaylorCoefficients
 from ..._runtime.failures import Code, Refusal
 from .axis import Axis
@@ -107,8 +107,11 @@ class Averages(Values):
         return np.eye(1, len(self._masses))[0]
 
     def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
-        points, masses = self._law.fine_rule(coarse)
-        origin, unit = self._frame
+        law, (origin, unit) = self._law, self._frame
+        if isinstance(law, Distribution) and not (law.is_discrete or self._is_tail):
+            points, masses = law.rule_between(origin + unit * axis.x)
+        else:
+            points, masses = law.fine_rule(coarse)
         points, centre = (points - origin) / unit, (self._law.centre - origin) / unit
         if self._is_tail:
             low, high = (np.array(self.extent()) + centre) / 2
