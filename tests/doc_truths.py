@@ -153,12 +153,20 @@ def check_reactions(found, printed):
         assert abs(value - truth) <= error + 1e-9
 
 
+def check_sampling(found, printed):
+    """The ring against a long independent run, and the exit against its series of images."""
+    assert abs(found["result"].value - 1.4018) <= found["result"].error + 1e-3
+    left = (found["paths"].exit_time <= 1).mean()
+    assert left == pytest.approx(1 - 4 / math.pi * math.exp(-(math.pi**2) / 8), abs=0.06)
+
+
 #: For each page, a check of the names that its examples define and of what each print wrote.
 OF_PAGES = {
     "README.md": check_readme,
     "guide.md": check_guide,
     "reactions.md": check_reactions,
     "data.md": check_data,
+    "sampling.md": check_sampling,
     "questions.md": check_questions,
 }
 #: By part of the command, for those whose output the page does not show.

@@ -5,6 +5,7 @@ import math
 import koopcore as kc
 import numpy as np
 import pytest
+import sympy as sp
 from references import PAPER_ELEMENT, assert_within, backward_equation, gaussian_mean
 from scipy import stats
 
@@ -40,6 +41,18 @@ def test_the_papers_element():
     result = kc.element(VAN_DER_POL, "x^2", "1", 1.0, rtol=1e-4, **GRID)
     assert result.method == "grid"
     assert_within(result, PAPER_ELEMENT)
+
+
+def test_high_taylor_coefficients_in_one_variable():
+    """For dx = tanh(x) dt + dW, X_T is a mixture of normals about x + T and x - T."""
+    x, T = sp.symbols("x"), 2
+    mean = x + T * sp.tanh(x)
+    sde = kc.SDE.parse("dx = tanh(x) dt + dW")
+    for k in (5, 6):
+        found = kc.element(sde, (1,), (k,), T, origin=[0.3], **GRID)
+        assert_within(found, float(mean.diff(x, k).subs(x, 0.3)) / math.factorial(k), 1e-14)
+    K = kc.matrix(OU, 1.0, 4, **GRID)
+    assert_within(K, kc.matrix(OU, 1.0, 4).values, 1e-14)
 
 
 def test_a_matrix_of_taylor_coefficients():

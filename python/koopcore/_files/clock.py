@@ -37,7 +37,7 @@ def has_date(cell: str) -> bool:
 
 def read(cells: Sequence[str], lines: Sequence[int], order: str | None) -> tuple[Floats, str]:
     """The times since the first day, and their unit. `order` is dmy, mdy or None."""
-    stamps = []
+    stamps: list[re.Match[str]] = []
     for line, cell in zip(lines, cells, strict=True):
         if (match := _match(cell)) is None or (
             stamps and bool(match["date"]) != has_date(cells[0])

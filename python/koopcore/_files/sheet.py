@@ -69,7 +69,7 @@ def read(text: str, separator: str | None = None) -> Sheet:
     width = len(headings) if headings else width
 
     body: list[Row] = []
-    restarts = []
+    restarts: list[int] = []
     for line, cells in rows[first:]:
         is_units = units is not None and cells == rows[units][1] and restarts[-1:] == [len(body)]
         if cells == headings:

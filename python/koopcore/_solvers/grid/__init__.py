@@ -72,15 +72,12 @@ class Grid(Solver):
             yield Step(self, Stage.GENERAL, "any horizon in few variables")
 
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
-        # SciPy's sparse modules are slow to import, and most calls never come here.
-        from .solve import solve
-
         parts, box = [], self._box_for(problem)
         if times[0] == 0 and (start := _at_start(problem, settings)):
             parts, times = [start], times[1:]
         if len(times):
             with one_thread(), np.errstate(all="ignore"):
-                parts.append(solve(problem, times, box, settings))
+                parts.append(_later(problem, times, box, settings))
         answer = reduce(Answer.joined, parts)
         answer.method = answer.method.replace("grid", self._name)
         return answer
@@ -108,6 +105,22 @@ class Spectral(Grid):
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
         yield from ()
+
+
+def _later(
+    problem: Problem, times: Sequence[float], box: Floats | None, settings: Settings
+) -> Answer:
+    # SciPy's sparse modules are slow to import, and most calls never come here.
+    from .high_orders import by_recursion
+    from .solve import solve
+
+    answer = solve(problem, times, box, settings)
+    is_rounded = any(failure.code is Code.ROUNDING for failure in answer.failures)
+    if is_rounded and (better := by_recursion(problem, times, box, settings)):
+        answer.absorb(better)
+        if settings.met(answer.values, answer.errors).all():
+            answer.failures = []
+    return answer
 
 
 def _at_start(problem: Problem, settings: Settings) -> Answer | None:

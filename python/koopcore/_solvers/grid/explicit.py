@@ -50,13 +50,19 @@ class Evolved(NamedTuple):
 
 class Explicit:
     def __init__(
-        self, scheme: Scheme, coefficients: Coefficients, times: Sequence[float], settings: Settings
+        self,
+        scheme: Scheme,
+        coefficients: Coefficients,
+        times: Sequence[float],
+        settings: Settings,
+        gain: float = 1.0,
     ) -> None:
+        """`gain` is by how much the reading of the result amplifies its errors."""
         self._scheme, self._coefficients, self._settings = scheme, coefficients, settings
         self._times = np.array(times)
         # The rounding of every step adds up, and a step takes at least some fifty products.
         steps = 1 + times[-1] * total_rate(coefficients, diffusion=0).max() / 50
-        self._cancellation = float(np.clip(0.01 * settings.rtol / EPSILON / steps, 30, 1e7))
+        self._cancellation = float(np.clip(0.01 * settings.rtol / EPSILON / steps / gain, 30, 1e7))
         self._ellipse, products = _enclose(coefficients, self._times, self._cancellation)
         if not np.isfinite(self._ellipse).all():
             raise Refusal(Code.OVERFLOW)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -221,6 +222,15 @@ class Starts:
                 rows.append(values[0])
             parts.append(np.array(rows))
         return np.concatenate(parts, axis=1)
+
+    def amplification(self, axes: Sequence[Axis]) -> float:
+        """Of errors at the nodes, by the reading of derivatives."""
+        pairs = zip(self.marginals, axes, strict=True)
+        return math.prod(
+            np.abs(own.weights(axis, np.arange(len(own.points)), False)).sum(axis=1).max()
+            for own, axis in pairs
+            if isinstance(own, Derivatives) and len(own.points) > 1
+        )
 
     def beyond_rules(self, axes: Sequence[Axis], functions: Floats, tolerance: Floats) -> Floats:
         """What the tails of laws may add to a reading of `functions`, [...][node]."""

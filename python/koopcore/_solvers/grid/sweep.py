@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._numerics.arrays import Floats
+from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from .clock import Clock
 from .explicit import Evolved, Explicit
@@ -65,7 +65,9 @@ class Sweeper:
         scheme, settings = self.scheme, self.settings
         pace, sources = clock.pace(rates), scheme.sources(true)
         slowed: Coefficients = {term: pace * factor for term, factor in true.items()}
-        explicit = Explicit(scheme, slowed, self.times, settings)
+        gain = self.starts.amplification(scheme.axes)
+        accuracy = max(accuracy / gain, min(accuracy, EPSILON / 10))
+        explicit = Explicit(scheme, slowed, self.times, settings, gain)
         implicit = Implicit(scheme, true, self.times, settings)
         implicit.budget = explicit.cost / 2
         if implicit.cost < implicit.budget:

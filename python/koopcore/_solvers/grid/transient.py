@@ -23,6 +23,9 @@ from .scheme import Coefficients, Scheme, total_rate
 from .starts import Starts
 from .sweep import Sweep, Sweeper, paired
 
+# The rounding of the last steps, which differs from node to node.
+_ROUGH = 10
+
 
 class Transient:
     """It goes forward from a few starts, or else backward from the observables."""
@@ -139,7 +142,10 @@ class Transient:
             )
         # Rows that do not sum to exactly zero act as a faint killing.
         steps = (visits @ total_rate(sweep.rates)).T[:, None] / vectors.sum(axis=1)
-        rounding = rounding + 0.15 * EPSILON * steps * typical * gain + sweep.errors
+        gathered = 0.15 * EPSILON * steps * typical * gain + sweep.errors
+        # What the steps gather is smoothed by the later ones, so a derivative amplifies it less.
+        smoothed = gathered * np.minimum(1, 3 / np.sqrt(gain)) + _ROUGH * EPSILON * typical * gain
+        rounding = rounding + np.fmin(gathered, smoothed)
 
         tall = leak.heights(layout, equation.observables)[:, None]
         if equation.sources:
