@@ -46,6 +46,24 @@ def linear(draw: Draw) -> Case:
     return _case(draw, model, call("expectation", observable, T, start.tolist()), truth, 1e-2)
 
 
+def stiff(draw: Draw) -> Case:
+    """A fast variable that follows a slow one, and drives it."""
+    fast, (pull, back, noise, T) = (
+        10 ** draw.pick(3, 4, 6),
+        _numbers(draw, (-1, 1), (-1, 1), (0.2, 1), (0.5, 3)),
+    )
+    noise = round(noise * draw.pick(1, fast**0.5), 3)
+    model = f"dx = (-x + ({back})*y) dt + dW1; dy = -{fast}*(y - ({pull})*x) dt + {noise} dW2"
+    rates, start = np.array([[-1, back], [fast * pull, -fast]]), draw.random.normal(size=2).round(2)
+    flow = linalg.expm(rates * T)
+    steady = linalg.solve_continuous_lyapunov(rates, -np.diag([1, noise**2]))
+    a, b = draw.pick((1, 0), (0, 1), (-pull, 1))
+    row = np.array([a, b])
+    truth = (row @ flow @ start) ** 2 + row @ (steady - flow @ steady @ flow.T) @ row
+    question = call("expectation", f"(({a})*x + {b}*y)^2", T, start.tolist())
+    return _case(draw, model, question, truth, 1e-2)
+
+
 def hidden_gaussian(draw: Draw) -> Case:
     """x = sinh(u) for a linear u, so both the drift and the noise are curved."""
     a, s, x0, T = _numbers(draw, (0.3, 2), (0.3, 0.9), (-1, 2), (0.2, 2))
@@ -180,7 +198,7 @@ def tails(draw: Draw) -> Case:
 FAMILIES: dict[str, Family] = {
     f"sampled-{family.__name__.replace('_', '-')}": family
     for family in (
-        *(linear, hidden_gaussian, basket, square_root, ball, barrier, corner),
+        *(linear, stiff, hidden_gaussian, basket, square_root, ball, barrier, corner),
         *(wall, wells, forcing, killing, jumps, reactions, tails),
     )
 }

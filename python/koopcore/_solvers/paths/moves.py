@@ -11,6 +11,7 @@ from ..._language.equations import SparseRow
 from ..._model.model import Model
 from ..._model.program import Builder, Value
 from .quantity import Layout
+from .relaxation import relaxed, split_drift
 
 Point = list[Value]
 
@@ -89,15 +90,45 @@ def splitting(layout: Layout, builder: Builder, dt: int, increments: Sequence[in
     )
     half = builder.sum([0.5, dt])
     point = _noises(layout, builder, point, early, half, increments[:count], 1)
+    point = _relaxations(layout, builder, point, early, half, increments[:count])
     point = _runge_kutta(layout, builder, point, (early, middle, middle, late), dt)
+    point = _relaxations(layout, builder, point, late, half, increments[count:])
     return _noises(layout, builder, point, late, half, increments[count:], -1)
+
+
+def _relaxations(
+    layout: Layout,
+    builder: Builder,
+    point: Point,
+    clock: Value,
+    duration: Value,
+    increments: Sequence[int],
+) -> Point:
+    """The fast variables take their noise and their linear drift together."""
+    if not (fast := layout.quantity.fast):
+        return point
+    here, parts, point = (
+        layout.at(builder, point, clock),
+        layout.model.memo(split_drift, fast),
+        list(point),
+    )
+    kicks = _plain_kicks(layout, here, increments)
+    for i, rate in fast:
+        forcing, kick = here.value(parts[i][0]), builder.sum(*kicks[i])
+        point[i] = relaxed(builder, point[i], rate, forcing, kick, duration)
+    return point
 
 
 def _runge_kutta(
     layout: Layout, builder: Builder, point: Point, clocks: Sequence[Value], dt: int
 ) -> Point:
     add = builder.sum
-    drifts = {i: drift for i, drift in enumerate(layout.generator.drift) if drift != 0}
+    rests = {
+        i: rest for i, (_, rest) in layout.model.memo(split_drift, layout.quantity.fast).items()
+    }
+    drifts = {
+        i: rests.get(i, drift) for i, drift in enumerate(layout.generator.drift) if drift != 0
+    }
     stage, total = list(point), list(point)
     for clock, weight, reach in zip(clocks, (1, 2, 2, 1), (0.5, 0.5, 1.0, 0.0), strict=True):
         here = layout.at(builder, stage, clock)
@@ -125,8 +156,10 @@ def _noises(
         point = [builder.sum([x], *terms) for x, terms in zip(point, kicks, strict=True)]
         return confined(layout, builder, point)
     kinds = layout.model.memo(noise_kinds)
-    timed = layout.at(builder, point, clock)
+    timed, fast = layout.at(builder, point, clock), dict(layout.quantity.fast)
     for column, kind, increment in list(zip(columns, kinds, increments, strict=True))[::order]:
+        if not fast.keys().isdisjoint(column):
+            continue
         symbols = set().union(*(entry.free_symbols for entry in column.values()))
         # Only the variables that the column reads are placed, which keeps the cost linear.
         places = {

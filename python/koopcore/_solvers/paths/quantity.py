@@ -15,6 +15,7 @@ from ..._language.equations import TIME
 from ..._model.model import Model
 from ..._model.program import Builder, Value
 from ..._problem.problem import Problem
+from .relaxation import Fast
 
 #: The time since the start. A running cost may only switch with it, and only between two steps.
 ELAPSED = sp.Symbol("the time since the start")
@@ -33,6 +34,8 @@ class Quantity:
     rows: tuple[Row, ...]
     until: Condition | None
     t0: float
+    #: The variables whose relaxation the splitting takes exactly.
+    fast: Fast = ()
 
     @classmethod
     def of(cls, problem: Problem) -> Quantity:

@@ -39,7 +39,8 @@ ROUGH = Order(2, 1, 1.5)
 
 def order_of(job: Job) -> Order:
     until, own = job.quantity.until, job.model.memo(_order_of_model)
-    if any(_switches_in_space(running, DISCONTINUOUS) for running, _ in job.quantity.accounts):
+    costs = (running for running, _ in job.quantity.accounts)
+    if job.fast or any(_switches_in_space(running, DISCONTINUOUS) for running in costs):
         own = max(own, FIRST, key=lambda order: order.doubt)
     if until is None:
         return own

@@ -21,6 +21,7 @@ from ..._runtime.executors import gather
 from ..._runtime.failures import Code, Refusal
 from ..paths.nodes import Nodes
 from ..paths.quantity import Quantity, Row
+from ..paths.relaxation import Fast
 from ..paths.walker import Batch, Scheme, Troubles, Walker, walker_for
 
 TASK = "sampling"
@@ -60,6 +61,13 @@ class Job:
     def is_random(self) -> bool:
         sources = {Feature.NOISE, Feature.JUMPS}
         return isinstance(self.start, Laws) or not sources.isdisjoint(self.model.features)
+
+    @property
+    def fast(self) -> Fast:
+        return self.quantity.fast
+
+    def with_fast(self, fast: Fast) -> Job:
+        return replace(self, quantity=replace(self.quantity, fast=fast))
 
     def with_rows(self, rows: Sequence[Row]) -> Job:
         return replace(self, quantity=replace(self.quantity, rows=tuple(rows)))

@@ -17,7 +17,7 @@ from ..paths.quantity import Quantity
 from .job import Job, Meter
 from .longrun import at_infinity
 from .refine import Outcome, refine
-from .survey import survey
+from .survey import survey_with_long_steps
 
 
 def solve(problem: Problem, times: Sequence[float], seed: int, settings: Settings) -> Answer:
@@ -53,4 +53,4 @@ def solve(problem: Problem, times: Sequence[float], seed: int, settings: Setting
 def _outcome(job: Job, times: Sequence[float]) -> Outcome:
     if times[-1] == math.inf:
         return at_infinity(job)
-    return refine(job, survey(job, times), is_stratified=times[0] > 0)
+    return refine(*survey_with_long_steps(job, times), is_stratified=times[0] > 0)

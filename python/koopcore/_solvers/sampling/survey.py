@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._model.numeric import evaluate
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from ..paths.nodes import Nodes, marks_of
+from . import stiffness
 from .job import Job
 
 _PATHS = 128
@@ -24,6 +26,12 @@ _LEAST_STEPS = 2
 _MOST_WORK = 3e9
 _MOST_STEPS = 2**22
 _MOST_UNDEFINED = 8
+# Exact relaxation has a lower order, so it must allow steps of this many relaxation times.
+_LEAST_GAIN = 10
+
+
+class _NoGain(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -43,14 +51,19 @@ def survey(
     job: Job, times: Sequence[float], marks: Sequence[float] = (), dt: float = math.inf
 ) -> Survey:
     """`times` ascend. Steps will land on `marks`, and be at most dt."""
-    end, watched = times[-1], job.with_states()
+    end = times[-1]
     stops = np.union1d(marks_of(job.model, job.quantity, job.centre.tolist(), end), marks)
     if not job.walker.has_flow or end == 0:
-        return _look(watched, Nodes.through(times, stops, end or 1.0), math.inf)[0]
+        return _look(job.with_states(), Nodes.through(times, stops, end or 1.0), math.inf)[0]
+    rates = [rate for _, rate in job.fast] or stiffness.starting_rates(job).tolist()
+    watched, undefined = job.with_states(), 0
     dt = min(dt, end / _LEAST_STEPS, _lifetime(watched, end) / 2)
-    undefined = 0
     while True:
-        nodes = Nodes.through(times, stops, dt)
+        if job.fast and dt * min(rates) < _LEAST_GAIN:
+            raise _NoGain
+        is_stiff = max(rates) * end > stiffness.STIFF
+        more = stiffness.graded(job, max(rates), times, stops, dt) if is_stiff else stops
+        nodes = Nodes.through(times, np.union1d(stops, more), dt)
         _, size, work = _look(watched, nodes, dt)
         # Shorter steps do not cure an observable that is undefined where the paths are.
         undefined += bool(np.isnan(size).any())
@@ -58,12 +71,21 @@ def survey(
             fine, finer_size, work = _look(watched, nodes.finer(2), dt)
             if (size <= 2 * finer_size).all() and (finer_size <= 2 * size).all():
                 resolved = _resolving_step(job, fine.cloud, dt, end)
+                resolved = min(resolved, stiffness.longest_step(job, fine.cloud[1:], end))
                 if resolved == dt:
                     return Survey(nodes, dt, fine.values, fine.weights, fine.cloud)
-                dt = 2 * resolved
+                dt = min(dt, 2 * resolved)
         dt /= 2
         if undefined > _MOST_UNDEFINED or work > _MOST_WORK or nodes.steps.sum() > _MOST_STEPS:
             raise Refusal(Code.SAMPLES_DIVERGE, steps=int(nodes.steps.sum()))
+
+
+def survey_with_long_steps(job: Job, times: Sequence[float]) -> tuple[Job, Survey]:
+    """With as many fast variables relaxed exactly as gain by it."""
+    for fast in stiffness.fast_sets(job, stiffness.starting_rates(job), times[-1]):
+        with suppress(_NoGain):
+            return job.with_fast(fast), survey(job.with_fast(fast), times)
+    return job, survey(job, times)
 
 
 def _look(watched: Job, nodes: Nodes, dt: float) -> tuple[Survey, Floats, float]:
