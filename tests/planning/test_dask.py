@@ -47,9 +47,7 @@ def test_results_equal_the_local_ones(client):
     assert_as_local(work(client))
 
 
-def test_a_worker_is_lost_in_mid_run(client, tmp_path):
-    grave = str(tmp_path / "died")
-
+def losing_a_worker(client, grave):
     def dying_once(job, *arguments):
         if not os.path.exists(grave):
             os.mkdir(grave)
@@ -64,5 +62,19 @@ def test_a_worker_is_lost_in_mid_run(client, tmp_path):
             wrapper = (dying_once,) * (self.submitted == 7)
             return client.get_executor(pure=False).submit(*wrapper, *call)
 
-    assert_as_local(work(Unlucky()))
-    assert os.path.exists(grave)
+    return Unlucky()
+
+
+def test_a_worker_is_lost_in_mid_run(client, tmp_path):
+    assert_as_local(work(losing_a_worker(client, str(tmp_path / "died"))))
+    assert (tmp_path / "died").exists()
+
+
+def test_a_lost_worker_changes_no_sampled_digit(client, tmp_path):
+    def sampled(executor):
+        ring, patient = kc.models.oscillator_ring(2), {"time_limit": 600, "executor": executor}
+        result = kc.expectation(ring, "x_1^2", 3, np.zeros(4), rtol=4e-3, **patient)
+        return result.method, result.value, result.error
+
+    assert sampled(losing_a_worker(client, str(tmp_path / "died"))) == sampled(None)
+    assert (tmp_path / "died").exists()

@@ -14,8 +14,9 @@ struct Walker {
   Program begin;
   // Also reads the step size, and the Wiener increments [part][noise] of equal parts of the step.
   Program flow;
-  // Also reads the time that is left, the hazard until the next event, and uniform numbers. Its
-  // last outputs are the time that passed, the hazard used up, whether an event came, and a fault.
+  // Also reads the time that is left, the exposure until the next event, and uniform numbers. Its
+  // last outputs are the time that passed, the exposure used up, whether an event came, and a
+  // fault.
   Program event;
   // Its outputs are what is reported.
   Program observe;

@@ -119,7 +119,7 @@ KOOPCORE_INLINE bool commit(const Program& program, std::size_t size, const doub
 
 // The numbers of a path's n-th event do not depend on its steps, which couples fine and coarse.
 KOOPCORE_INLINE void arm(Stream stream, const Clocks& clocks, std::size_t uniforms,
-                         double* __restrict hazard) {
+                         double* __restrict exposure) {
   for (std::uint32_t row = 0; row <= uniforms; row += 4) {
     alignas(64) std::uint32_t words[4][kBlock];
     for (std::uint32_t i = 0; i < kBlock; ++i) {
@@ -134,18 +134,18 @@ KOOPCORE_INLINE void arm(Stream stream, const Clocks& clocks, std::size_t unifor
     }
     for (std::size_t k = row == 0 ? 1 : 0; k < 4 && row + k <= uniforms; ++k) {
       for (std::size_t i = 0; i < kBlock; ++i) {
-        hazard[((row + k) * kBlock) + i] = uniform(words[k][i]);
+        exposure[((row + k) * kBlock) + i] = uniform(words[k][i]);
       }
     }
     if (row > 0) continue;
     for (std::size_t i = 0; i < kBlock; ++i) {
       const double fresh = -vector_log(uniform(words[0][i]));
-      hazard[i] = hazard[i] < 0 ? fresh : hazard[i];
+      exposure[i] = exposure[i] < 0 ? fresh : exposure[i];
     }
   }
 }
 
-KOOPCORE_INLINE Round tick(const Program& event, std::size_t size, double* registers,
+KOOPCORE_INLINE Tick tick(const Program& event, std::size_t size, double* registers,
                            Clocks& clocks) {
   alignas(64) double found[4][kBlock] = {};  // passed, used, fired, fault
   for (std::size_t k = 0; k < 4; ++k) {
@@ -226,10 +226,10 @@ KOOPCORE_INLINE void tally(const double* values, double centre, std::size_t coun
       return detail::commit(program, size, mask, registers, state);                             \
     }                                                                                           \
     TARGET static void arm(Stream stream, const Clocks& clocks, std::size_t uniforms,           \
-                           double* hazard) {                                                    \
-      detail::arm(stream, clocks, uniforms, hazard);                                            \
+                           double* exposure) {                                                  \
+      detail::arm(stream, clocks, uniforms, exposure);                                          \
     }                                                                                           \
-    TARGET static Round tick(const Program& event, std::size_t size, double* registers,         \
+    TARGET static Tick tick(const Program& event, std::size_t size, double* registers,         \
                              Clocks& clocks) {                                                  \
       return detail::tick(event, size, registers, clocks);                                      \
     }                                                                                           \

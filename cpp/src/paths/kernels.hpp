@@ -18,7 +18,7 @@ struct Clocks {
   alignas(64) std::uint32_t events[kBlock];
 };
 
-struct Round {
+struct Tick {
   bool has_fired;
   bool is_active;
   std::int64_t fault;
@@ -37,10 +37,10 @@ struct WalkKernels {
   // Returns whether any weight is left.
   bool (*commit)(const Program& program, std::size_t size, const double* mask,
                  const double* registers, double* state);
-  // Writes the hazard, where it has run out, and the uniform numbers of each lane's next event.
-  void (*arm)(Stream stream, const Clocks& clocks, std::size_t uniforms, double* hazard);
-  // Moves the time, the time left and the hazard, which follow the state, by one run of `event`.
-  Round (*tick)(const Program& event, std::size_t size, double* registers, Clocks& clocks);
+  // Writes the exposure, where it has run out, and the uniform numbers of each lane's next event.
+  void (*arm)(Stream stream, const Clocks& clocks, std::size_t uniforms, double* exposure);
+  // Moves the time, the time left and the exposure, which follow the state, by one run of `event`.
+  Tick (*tick)(const Program& event, std::size_t size, double* registers, Clocks& clocks);
   // Adds the first `count` of values - centre to the statistics.
   void (*tally)(const double* values, double centre, std::size_t count, double* statistics);
 };

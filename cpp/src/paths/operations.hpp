@@ -41,8 +41,8 @@ KOOPCORE_INLINE void feller(double* __restrict out, const double* mean, const do
   for (std::size_t i = 0; i < kBlock; ++i) {
     const double square = mean[i] * mean[i];
     const double centre = std::sqrt(std::abs(square - (variance[i] / 2)));
-    const double spread = variance[i] / ((2 * (mean[i] + centre)) + 1e-300);
-    const double root = std::sqrt(centre) + (std::sqrt(std::abs(spread)) * normal[i]);
+    const double excess = variance[i] / ((2 * (mean[i] + centre)) + 1e-300);
+    const double root = std::sqrt(centre) + (std::sqrt(std::abs(excess)) * normal[i]);
     out[i] = mean[i] <= 0 ? mean[i] : root * root;
     near_zero |= static_cast<int>(variance[i] > kNearZero * square);
   }

@@ -155,11 +155,11 @@ void Walks::events(Copy& copy, double time, double duration) {
   if (!has_events || !copy.is_alive || fault_ != 0) return;
   const double* weight = row(copy, size_ - 1);
   double* left = row(copy, size_ + 1);
-  double* hazard = row(copy, size_ + 2);
+  double* exposure = row(copy, size_ + 2);
   double* active = copy.clocks.active;
   std::fill_n(row(copy, size_), kBlock, time);
   std::fill_n(left, kBlock, duration);
-  std::copy_n(copy.armed.data(), (walker_.uniforms + 1) * kBlock, hazard);
+  std::copy_n(copy.armed.data(), (walker_.uniforms + 1) * kBlock, exposure);
   std::fill_n(active, paths_, 1.0);
   std::fill(active + paths_, active + kBlock, 0.0);
   double seen[kBlock];
@@ -172,18 +172,18 @@ void Walks::events(Copy& copy, double time, double duration) {
     const bool has_weight =
         kernels_.commit(walker_.event, size_, active, row(copy, 0), row(copy, 0));
     copy.is_alive = has_weight || !walker_.has_weight;
-    const Round round = kernels_.tick(walker_.event, size_, row(copy, 0), copy.clocks);
-    if (round.has_fired) kernels_.arm(stream_, copy.clocks, walker_.uniforms, hazard);
+    const Tick tick = kernels_.tick(walker_.event, size_, row(copy, 0), copy.clocks);
+    if (tick.has_fired) kernels_.arm(stream_, copy.clocks, walker_.uniforms, exposure);
     work_ += kEventCost;
-    fault_ = round.fault;
+    fault_ = tick.fault;
     for (std::size_t i = 0; count % kEventsBetweenLooks == 0 && i < kBlock; ++i) {
       const bool is_slow = !(seen[i] - left[i] > kLeastProgress * (course_.times.back() - time));
       if (active[i] != 0 && is_slow) fault_ = kEndlessEvents;
       seen[i] = left[i];
     }
-    if (!round.is_active || fault_ != 0) break;
+    if (!tick.is_active || fault_ != 0) break;
   }
-  std::copy_n(hazard, (walker_.uniforms + 1) * kBlock, copy.armed.data());
+  std::copy_n(exposure, (walker_.uniforms + 1) * kBlock, copy.armed.data());
 }
 
 void Walks::step(Copy& copy, double time, double size, Draws draws) {

@@ -17,7 +17,7 @@ _IN_PYTHON = {
     "time_limit": "time_limit",
     "memory_limit": "memory_limit",
     "auto": "method='auto'",
-    "montecarlo": "expectation(..., method=MonteCarlo())",
+    "sampling": "method='sampling' with an rtol of about 1e-2",
 }
 _spelling: ContextVar[Mapping[str, str]] = ContextVar("spelling", default=_IN_PYTHON)
 
@@ -45,8 +45,7 @@ _FEATURES = {
 _TEMPLATES = {
     Code.UNSUPPORTED: "{solver} does not take {feature}; try {auto}",
     Code.TOO_MANY_VARIABLES: "{solver} takes up to {most} variables, not {size}",
-    Code.NO_SOLVER: "no method that works to a tolerance takes {size} variable(s) with {features}. "
-    "Try {montecarlo}",
+    Code.NO_SOLVER: "no method that works to a tolerance takes {size} variable(s) with {features}",
     Code.CANNOT_EXPAND: "{error}",
     Code.OUT_OF_TIME: "{task} needs more than {seconds:g} s; raise {time_limit} or {rtol}",
     Code.OUT_OF_MEMORY: "{task} needs more than {megabytes:,.0f} MB; "
@@ -77,9 +76,9 @@ _TEMPLATES = {
     Code.SPECTRUM_NEEDS_NOISE: "without noise, the spectrum depends on the space of functions",
     Code.SERIES_STALLED: "the monomial series does not converge to this tolerance at this T",
     Code.BEYOND_SERIES: "{reach}For a longer one in this many variables, raise {rtol}, chain short "
-    "steps with matrix() and predict(), or use {montecarlo}",
+    "steps with matrix() and predict(), or sample an expectation",
     Code.QUADRATURE_STALLED: "the average over the starting distribution does not converge; "
-    "raise {rtol}, or use {montecarlo}",
+    "raise {rtol}, or use {sampling}",
     Code.RESOLVENT_POLE: "the resolvent has a pole: 1 - (T/M) L_ss is not positive for a state on "
     "some path. Use a shorter T, or {auto}",
     Code.RESOLVENT_OUT_OF_REACH: "the target is too many jumps away for this m_max; raise it, "
@@ -92,7 +91,7 @@ _TEMPLATES = {
     Code.FEW_STATES: "the chain has only {states} state(s)",
     Code.TOO_MANY_STATES: "the master equation needs more than {states:,} states, too many for "
     "this {time_limit} and {memory_limit}. Raise those or {rtol}, leave out species that nothing "
-    "depends on, or use {montecarlo}",
+    "depends on, or use {sampling}",
     Code.NETWORK_EXPLODES: "the network explodes: {names} can reach infinity in a finite time",
     Code.COUNTS_NEVER_SETTLE: "probability keeps moving to larger counts: there may be no steady "
     "state, or the value may be infinite; try a finite T",
@@ -101,7 +100,7 @@ _TEMPLATES = {
     Code.UNDEFINED_AT_COUNTS: "the observable or a cost is undefined at {place}, which paths reach",
     Code.NEGATIVE_DISCOUNT: "the master equation takes no discount below zero, as it is at {place}",
     Code.SWITCH_MOVES: "the master equation takes no exit or switch that depends on both time and "
-    "counts; try {montecarlo}",
+    "counts; try {sampling}",
     Code.TIME_STEPS_STALLED: "the rates change too quickly for this tolerance; raise {rtol}",
     Code.BLOW_UP: "the solution blows up or turns singular near T = {time:.4g}",
     Code.SENSITIVE_PATH: "the path is too sensitive to follow this far; raise {rtol} or shorten T",
@@ -152,7 +151,7 @@ _TEMPLATES = {
     "as it does at a barrier of about 25 kT. For a state that lasts, try a long finite T",
     Code.COST_NEVER_ENDS: "the value is infinite: some paths never leave, and are not discounted",
     Code.EXIT_TOO_IRREGULAR: "the grid takes an exit that moves only if it is a wall on one "
-    "variable that does not jump; try {montecarlo}",
+    "variable that does not jump; try {sampling}",
     Code.JUMPS_TOO_GENERAL: "the grid takes jumps in up to two variables, with up to two random "
     "numbers each, sizes that do not change with time, and exits that are fixed walls",
     Code.MASS_ON_STEP: "{name} has no noise that keeps it from sitting exactly on a step or a "
@@ -164,10 +163,10 @@ _TEMPLATES = {
     Code.LAW_PAST_EXIT: "the grid cannot start from a distribution that lies partly past this "
     "exit; pass the starts as an array",
     Code.TOO_ROUGH_IN_TIME: "the model changes too often or too sharply in time for the grid; try "
-    "{montecarlo}",
+    "{sampling}",
     Code.GRID_STALLED: "the grid does not converge to this tolerance; raise {rtol}",
     Code.WITNESS_DISAGREES: "the grid converges to a value that simulated paths contradict; try "
-    "{montecarlo}",
+    "{sampling}",
     Code.EXPANDED_ON_TRAP: "the grid cannot expand about {name} = {place:g}, which paths never "
     "leave; move the origin, or use a basis",
     Code.LAW_ON_TRAP: "the grid cannot mix {name} = {place:g}, which paths never leave, with other "

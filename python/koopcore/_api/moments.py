@@ -235,14 +235,14 @@ def _central(raw: Solved, centre: Floats) -> list[Floats]:
 
     with np.errstate(invalid="ignore"):
         crossed = np.abs(shift)[..., :, None] * blur[..., None, :]
-        spread = crossed + crossed.swapaxes(-1, -2) + outer(blur) + 4e-16 * np.abs(outer(shift))
+        propagated = crossed + crossed.swapaxes(-1, -2) + outer(blur) + 4e-16 * np.abs(outer(shift))
         mean = centre + shift
         rounding = 2e-16 * np.abs(mean) * (shift != 0)
         return [
             mean,
             blur + rounding,
             values[..., places] - outer(shift),
-            errors[..., places] + spread,
+            errors[..., places] + propagated,
         ]
 
 

@@ -152,7 +152,7 @@ def simulate(
             raise LimitError(
                 f"the paths would take {size / 1e6:,.0f} MB, past the memory limit of "
                 f"{settings.memory_limit / 1e6:,.0f} MB. Record fewer times by passing a list as "
-                "T, or average with expectation(..., method=MonteCarlo())"
+                "T, or average with expectation(..., method='sampling')"
             )
         if not horizons.ndim:
             times = np.linspace(0, times[0], count)

@@ -56,7 +56,7 @@ def element(
     t0
         The time at the start, for a model that depends on t.
     method
-        "auto", "grid", "resolvent", "montecarlo", or a method object.
+        "auto", "grid", "master", "sampling", "resolvent", "montecarlo", or a method object.
     rtol, atol
         The error will be at most atol + rtol |value|. By default atol is 1e-9, times the size of
         the observable where that is below 1 and the smaller error can be had.

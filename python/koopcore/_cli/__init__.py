@@ -19,7 +19,7 @@ _FLAGS = {
     "time_limit": "--time-limit",
     "memory_limit": "--memory-limit",
     "auto": "--method auto",
-    "montecarlo": "expect --method montecarlo",
+    "sampling": "--method sampling --rtol 1e-2",
 }
 
 

@@ -29,6 +29,8 @@ def keywords(options: Namespace) -> dict[str, Any]:
     found, sampling = stated(options, *_PASSED_ON), stated(options, *SAMPLING)
     if found.get("method") == "montecarlo":
         found["method"] = kc.MonteCarlo(**sampling)
+    elif found.get("method") == "sampling" and set(sampling) <= {"seed"}:
+        found["method"] = kc.Sampling(**sampling)
     elif sampling:
         raise ModelError(f"--{next(iter(sampling))} needs --method montecarlo")
     return found

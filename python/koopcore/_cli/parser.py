@@ -76,7 +76,8 @@ def _add_solving(
     parser.add_argument("--t0", type=float, help="the time at the start (default 0)")
     parser.add_argument("--method", choices=method_names(), help="default auto")
     if sampled:
-        _add_sampling(parser.add_argument_group("with --method montecarlo"), "100,000")
+        title = "with --method montecarlo (--seed also with --method sampling)"
+        _add_sampling(parser.add_argument_group(title), "100,000")
     _add_accuracy(parser)
 
 

@@ -58,9 +58,9 @@ def by_recursion(
         settings.tightened(_TIGHTENING).with_atol(settings.atol / 2 / len(powers)),
     )
     weights, shape = weights / scales[:, None], (len(times), len(powers), -1, 2)
-    doubts = found.errors + 8 * EPSILON * np.abs(found.values)
+    bounds = found.errors + 8 * EPSILON * np.abs(found.values)
     values = np.einsum("jmk,tmrk->trj", weights, found.values.reshape(shape))
-    errors = np.einsum("jmk,tmrk->trj", np.abs(weights), doubts.reshape(shape))
+    errors = np.einsum("jmk,tmrk->trj", np.abs(weights), bounds.reshape(shape))
     return Answer(values, np.where(np.isnan(errors), np.inf, errors), "grid", effort=found.effort)
 
 

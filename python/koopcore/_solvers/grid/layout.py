@@ -295,8 +295,8 @@ def _about_paths(line: Line, cloud: Floats, extent: Floats, paths: Paths, first:
     box = centre + _MARGIN * farthest
 
     variance = np.median([line.motion(np.array([centre]), k)[1] for k in range(_SAMPLES)])
-    spread = math.sqrt(variance * first) if 0 < variance * first < math.inf else 0.0
-    span = Span(line, (low, high), (centre, centre), spread)
+    diffused = math.sqrt(variance * first) if 0 < variance * first < math.inf else 0.0
+    span = Span(line, (low, high), (centre, centre), diffused)
     edges = np.nan_to_num(chart.to_y(extent), nan=centre)
     span = replace(span, clearances=(edges[0] - span.limits[0], span.limits[1] - edges[1]))
     return span.reaching(min(box[0], edges[0] - half / 2), max(box[1], edges[1] + half / 2))

@@ -33,7 +33,7 @@ def uniform_count(model: Model) -> int:
 def event_code(layout: Layout) -> Code:
     """A fault of 2 j + 1 is a negative rate of jump j, and 2 j + 2 a missing reactant."""
     jumps, size = layout.generator.jumps, layout.model.size
-    clock, left, hazard, pick, *uniforms = range(
+    clock, left, exposure, pick, *uniforms = range(
         layout.size, layout.size + 3 + uniform_count(layout.model)
     )
     builder = layout.builder(3 + len(uniforms))
@@ -47,8 +47,8 @@ def event_code(layout: Layout) -> Code:
     else:
         rates = [_rate(layout, now, jump) for jump in jumps]
         bound = _running_sums(builder, rates)[-1]
-    fires = emit("below", hazard, add([bound, left]))
-    passed = emit("select", fires, emit("quotient", hazard, bound), left)
+    fires = emit("below", exposure, add([bound, left]))
+    passed = emit("select", fires, emit("quotient", exposure, bound), left)
     then = layout.at(builder, range(size), add([clock], [passed]))
     if is_timed:
         rates = [_rate(layout, then, jump) for jump in jumps]

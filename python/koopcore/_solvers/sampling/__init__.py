@@ -20,7 +20,7 @@ from ..montecarlo import ON_PATHS
 _LOOSE_RTOL = 1e-4
 _BRIEF_BUDGET = 2e10
 # A solver that ends so has found the value itself to be in doubt, or has left no memory.
-_DOUBTS = frozenset(
+_NO_SAFE_VALUE = frozenset(
     {
         *(Code.OVERFLOW, Code.BLOW_UP, Code.SENSITIVE_PATH, Code.START_TOO_HEAVY),
         *(Code.TAILS_TOO_HEAVY, Code.MASS_ESCAPES, Code.COST_NEVER_ENDS, Code.UNDEFINED_ON_GRID),
@@ -82,9 +82,11 @@ class Sampling(Solver):
             and horizon is Feature.FINITE_TIME
             and problem.shape[1] == 1
         ):
-            yield Step(self, Stage.BRIEF, "the tolerance is loose", _BRIEF_BUDGET, unless=_DOUBTS)
+            yield Step(
+                self, Stage.BRIEF, "the tolerance is loose", _BRIEF_BUDGET, unless=_NO_SAFE_VALUE
+            )
         stage = Stage.GENERAL if problem.model.size > 3 else Stage.LAST
-        yield Step(self, stage, "any model, to a few digits", unless=_DOUBTS)
+        yield Step(self, stage, "any model, to a few digits", unless=_NO_SAFE_VALUE)
 
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
         # Most calls never come here, and need not wait for the imports.

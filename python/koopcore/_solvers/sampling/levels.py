@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ..._numerics.arrays import EPSILON, Floats
 from ..._runtime.failures import Code, Refusal
 from .directions import find_directions
-from .hazards import hazards, order_of
 from .job import Job
+from .risks import order_of, risks_of
 from .survey import Survey
 from .terms import FIRST_PATHS, Sample, Term
 
@@ -73,7 +73,7 @@ class Levels:
     def __init__(self, job: Job, found: Survey, is_stratified: bool) -> None:
         self._job, self._nodes = job, found.nodes
         self._centres = np.median(found.values, axis=0)
-        self._hazards = hazards(job, found.cloud, float(found.nodes.times[-1]))
+        self._risks = risks_of(job, found.cloud, float(found.nodes.times[-1]))
         self._order = order_of(job)
         self._directions = find_directions(job, found.nodes) if is_stratified else None
         self._terms: dict[tuple[int, bool], Term] = {}
@@ -118,7 +118,7 @@ class Levels:
         own = [self.term(level + 1, True).own]
         own += [self.term(level, False).own] * (level == self.base)
         finer = self.term(level + 2, True).values
-        usual = _WILD * finer.extent + np.abs(finer.mean) + self._hazards.span
+        usual = _WILD * finer.extent + np.abs(finer.mean) + self._risks.span
         # With a heavy tail, more paths go farther on any steps.
         is_judged = ~self._is_dominated(finer) & (finer.extent > 0)
         return any((is_judged & (sample.extent > usual)).any() for sample in own)
@@ -130,16 +130,16 @@ class Levels:
         before, last = (term.clipped / term.paths for term in terms)
         return last if last > max(0.8 * before, 0.02) else 0.0
 
-    def _doubt(self) -> Floats:
+    def _margin(self) -> Floats:
         """More than the order's own, where the changes are seen to fall more slowly."""
-        doubt = np.full(self._centres.shape, self._order.doubt)
+        margin = np.full(self._centres.shape, self._order.margin)
         for level in range(max(self.lowest + 2, self.top - 1), self.top + 1):
             earlier, later = (self.term(k, True).own for k in (level - 1, level))
             least = np.abs(later.mean) - 2 * np.sqrt(later.variance)
             most = np.abs(earlier.mean) + 2 * np.sqrt(earlier.variance) + 1e-300
             ratio = np.clip(least / most, 0, 0.85 if level == self.top else 0.7)
-            doubt = np.maximum(doubt, 1.5 * ratio / (1 - ratio) - self._order.guess)
-        return doubt
+            margin = np.maximum(margin, 1.5 * ratio / (1 - ratio) - self._order.guess)
+        return margin
 
     def parts(self, base: int) -> list[Part]:
         """With this base. One that has not been tried is judged by the paths of its change."""
@@ -151,13 +151,13 @@ class Levels:
             weight = np.ones(1) * (level > base)
             if level == self.top:
                 # The noise of the last change also blurs the bound on the bias.
-                weight = weight + self._order.guess + self._doubt()
+                weight = weight + self._order.guess + self._margin()
             term = self.term(level, True)
             parts.append(self._part(term, term.own, weight, is_change=True))
         return parts
 
     def _part(self, term: Term, sample: Sample, weight: Floats, is_change: bool) -> Part:
-        risks = self._hazards
+        risks = self._risks
         if is_change:
             slow = np.maximum(
                 _SKEW * sample.skew, risks.is_abrupt * np.maximum(sample.extent, risks.span)
@@ -175,7 +175,7 @@ class Levels:
     def _is_dominated(self, sample: Sample) -> Flags:
         is_dominated = sample.farthest**2 > _DOMINANT * sample.paths * sample.deviation**2
         is_real = sample.extent > 1e-10 * np.abs(sample.mean)
-        return is_dominated & is_real & ~self._hazards.is_bounded
+        return is_dominated & is_real & ~self._risks.is_bounded
 
     def estimate(self) -> Estimate:
         base, parts = self.term(self.base, False).own, self.parts(self.base)
@@ -187,15 +187,17 @@ class Levels:
             values = values + self._order.guess * last.mean
             # The last change can be small by chance, where the bias changes its sign.
             expected = (np.abs(earlier.mean) - 2 * np.sqrt(earlier.variance)) / self._order.factor
-            doubt = self._doubt()
-            bias = doubt * np.maximum(np.abs(last.mean), expected)
-            sure_bias = doubt * np.maximum(np.abs(last.mean) - 2 * np.sqrt(last.variance), expected)
+            margin = self._margin()
+            bias = margin * np.maximum(np.abs(last.mean), expected)
+            sure_bias = margin * np.maximum(
+                np.abs(last.mean) - 2 * np.sqrt(last.variance), expected
+            )
         steps = self.term(self.top, self.top > 0).steps
         # Normal numbers are single precision, and coefficients are taken just inside a step.
         rounding = (100 + steps) * EPSILON * np.abs(values) + 1e-6 * base.deviation
         noise = np.sqrt(sum(part.variance for part in parts)) + sum(part.slow for part in parts)
         is_alike = base.extent <= 1e-13 * np.abs(base.mean)
-        is_unmet = is_alike & self._hazards.may_hide & ~self._hazards.is_bounded
+        is_unmet = is_alike & self._risks.may_hide & ~self._risks.is_bounded
         is_heavy = self._is_dominated(base) & (
             base.farthest > 0.02 * base.paths * np.maximum(np.abs(base.mean), np.abs(self._centres))
         )
@@ -216,11 +218,11 @@ def allocation(
         f ** -(gain if part.is_stratified else 1) for f, part in zip(factors, parts, strict=True)
     ]
     for _ in range(1000):
-        spread = math.sqrt(sum(variances))
-        if spread + sum(slows) <= allowed:
+        deviation = math.sqrt(sum(variances))
+        if deviation + sum(slows) <= allowed:
             break
         gains = [
-            (v * (1 - r) / (2 * spread + 1e-300) + s * (1 - 1 / f)) / (n * (f - 1) * part.cost)
+            (v * (1 - r) / (2 * deviation + 1e-300) + s * (1 - 1 / f)) / (n * (f - 1) * part.cost)
             for v, s, n, f, r, part in zip(
                 variances, slows, counts, factors, kept, parts, strict=True
             )

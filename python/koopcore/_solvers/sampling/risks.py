@@ -23,12 +23,12 @@ from .job import Job
 
 
 class Order(NamedTuple):
-    """What is left of the bias lies within `doubt` of `guess`, in units of the last change."""
+    """What is left of the bias lies within `margin` of `guess`, in units of the last change."""
 
     #: By which a change is expected to fall when the step is halved.
     factor: float
     guess: float
-    doubt: float
+    margin: float
 
 
 # Each holds for a lower order than it expects: 1, 0.7 and 0.5.
@@ -41,7 +41,7 @@ def order_of(job: Job) -> Order:
     until, own = job.quantity.until, job.model.memo(_order_of_model)
     costs = (running for running, _ in job.quantity.accounts)
     if job.fast or any(_switches_in_space(running, DISCONTINUOUS) for running in costs):
-        own = max(own, FIRST, key=lambda order: order.doubt)
+        own = max(own, FIRST, key=lambda order: order.margin)
     if until is None:
         return own
     has_corners = not all(isinstance(piece, Comparison) for piece in pieces(until))
@@ -70,7 +70,7 @@ def _order_of_model(model: Model) -> Order:
 
 
 @dataclass(frozen=True)
-class Hazards:
+class Risks:
     """Each array is [row]."""
 
     #: Whether a rare event, rather than a long excursion, can change the value by a lot.
@@ -83,7 +83,7 @@ class Hazards:
     may_hide: NDArray[np.bool_]
 
 
-def hazards(job: Job, cloud: Floats, end: float) -> Hazards:
+def risks_of(job: Job, cloud: Floats, end: float) -> Risks:
     generator, has_exit = job.model.generator, job.quantity.until is not None
     is_kinked = any(part.has(*NOT_SMOOTH) for part in generator.coefficients)
     is_hidden = has_exit or is_kinked or (bool(generator.jumps) and job.walker.has_flow)
@@ -101,7 +101,7 @@ def hazards(job: Job, cloud: Floats, end: float) -> Hazards:
         is_abrupt = has_exit or _switches_in_space(row.final, DISCONTINUOUS)
         found.append((is_abrupt, span, is_bounded, is_hidden or has_kink or span > 0))
     abrupt, spans, bounded, hiding = (np.array(part) for part in zip(*found, strict=True))
-    return Hazards(abrupt, spans * job.is_random, bounded, hiding & job.is_random)
+    return Risks(abrupt, spans * job.is_random, bounded, hiding & job.is_random)
 
 
 def _is_bounded(row: Row) -> bool:
