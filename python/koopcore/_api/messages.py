@@ -78,7 +78,7 @@ _TEMPLATES = {
     Code.BEYOND_SERIES: "{reach}For a longer one in this many variables, raise {rtol}, chain short "
     "steps with matrix() and predict(), or sample an expectation",
     Code.QUADRATURE_STALLED: "the average over the starting distribution does not converge; "
-    "raise {rtol}, or use {sampling}",
+    "raise {rtol}",
     Code.RESOLVENT_POLE: "the resolvent has a pole: 1 - (T/M) L_ss is not positive for a state on "
     "some path. Use a shorter T, or {auto}",
     Code.RESOLVENT_OUT_OF_REACH: "the target is too many jumps away for this m_max; raise it, "
@@ -136,8 +136,8 @@ _TEMPLATES = {
     "be no steady state, or several that last long. Try a finite T",
     Code.PATHS_DO_NOT_END: "some sampled paths have neither left nor been discounted away by T = "
     "{time:.3g}, so the value may be infinite. Try a finite T",
-    Code.NO_SAMPLED_DENSITY: "sampled paths give no density at a point with an error that holds; "
-    "ask for the probability of an interval, or for cdf",
+    Code.NO_SAMPLED_DENSITY: "a density at a point needs the grid, in up to three variables, and "
+    "cannot be sampled; ask for the probability of an interval, or for cdf",
     Code.UNDEFINED_ON_GRID: "the model or the observable is undefined at {place}, which paths may "
     "come near",
     Code.START_TOO_HEAVY: "the tail of the starting distribution is too heavy for this "

@@ -56,7 +56,9 @@ def solve(
 
 def modes(solver: Solver | None, problem: Problem, count: int, settings: Settings) -> Modes:
     failures: list[Failure] = []
-    for step in _due(plan_for(problem, solver, Feature.SPECTRUM, settings.rtol), failures):
+    for step in _due(
+        plan_for(problem, solver, Feature.SPECTRUM, settings.rtol), failures, settings
+    ):
         found = _attempt(step.solver._modes, problem, count, settings.with_budget(step.budget))
         if isinstance(found, Modes):
             _log.info("%s ended: %s", step.solver._title, found.failure or "converged")
@@ -68,12 +70,13 @@ def modes(solver: Solver | None, problem: Problem, count: int, settings: Setting
     return Modes(np.empty(0), np.empty(0), [], "none", np.empty(0), failures[-1])
 
 
-def _due(plan: Plan, failures: list[Failure]) -> Iterator[Step]:
+def _due(plan: Plan, failures: list[Failure], settings: Settings) -> Iterator[Step]:
     """The steps whose conditions hold, as `failures` grows."""
     _log.info("plan: %s", plan)
     for step in plan:
         codes = [failure.code for failure in failures]
-        if Code.OUT_OF_TIME in codes:
+        # A solver that foresees its end leaves time for the next.
+        if Code.OUT_OF_TIME in codes and settings.seconds_left() <= 0:
             return
         if (step.after is None or step.after in codes) and step.unless.isdisjoint(codes):
             yield step
@@ -94,7 +97,7 @@ def _follow(
     answer: Answer | None = None
     failures: list[Failure] = []
     missed = np.arange(len(times))
-    for step in _due(plan, failures):
+    for step in _due(plan, failures, settings):
         wanted = times if answer is None else [times[i] for i in missed.tolist()]
         given = accumulated(problem) if step.solver._accumulates else problem
         part = _attempt(step.solver._solve, given, wanted, settings.with_budget(step.budget))

@@ -40,13 +40,17 @@ def is_sampled(problem: Problem, solver: Solver | None, horizon: Feature, rtol: 
 
 
 def _automatic(problem: Problem, horizon: Feature, rtol: float) -> Plan:
+    objections = [(solver, solver._objection(problem, horizon)) for solver in every_solver()]
     steps = [
         step
-        for solver in every_solver()
-        if not solver._objection(problem, horizon)
+        for solver, objection in objections
+        if not objection
         for step in solver._steps(problem, horizon, rtol)
     ]
     if not steps:
+        for _, objection in objections:
+            if objection and objection.code is Code.NO_SAMPLED_DENSITY:
+                raise Unsupported(objection)
         features, size = problem.features | {horizon}, problem.model.size
         raise Unsupported(Failure(Code.NO_SOLVER, features=features, size=size, kink=problem.kink))
     return tuple(sorted(steps, key=lambda step: step.stage))

@@ -93,7 +93,6 @@ class Iterative:
         self._matrix = sparse.csr_array(matrix * self._scales[:, None])
         self._settings = settings
         self._kernels: dict[bool, _core.GridOperator] = {}
-        self._subspaces: dict[bool, list[Any]] = {False: [], True: []}
 
     def solve(self, right: Floats, transposed: bool = False, accuracy: float = 1e-7) -> Floats:
         from scipy.sparse.linalg import LinearOperator, gcrotmk
@@ -112,6 +111,7 @@ class Iterative:
                 0
             ]
 
+        # No subspace is kept between solves: a recycled one makes the residual blow up.
         solution, info = gcrotmk(
             self._matrix.T if transposed else self._matrix,
             right if transposed else right * self._scales,
@@ -120,7 +120,6 @@ class Iterative:
             atol=0,
             m=30,
             maxiter=30,
-            CU=self._subspaces[transposed],
         )
         if info:
             raise Refusal(Code.SINGULAR_MATRIX)

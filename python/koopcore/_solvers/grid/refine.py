@@ -127,6 +127,7 @@ def _refine(
     ratio = 1.4 if len(box.layout) == 1 else 1.25 if len(box.layout) == 2 else 1.2
     fineness = float(np.clip((1e-6 / (settings.rtol or 1e-6)) ** (1 / 12), 0.7, 1))
     fineness, objections, repeats = fineness if len(box.layout) > 1 else 1.0, 0, 0
+    refinements = 0
     same_box: list[Level] = []
     levels: list[Level] = []
     while True:
@@ -181,15 +182,21 @@ def _refine(
                 return box.failure(worst)
         if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():
             return Failure(Code.ROUNDING)
-        # At the best order, and with a cost no more than that of the nodes alone.
-        needed = _excess(np.where(is_open, resolution, 0), tolerance) ** (len(box.layout) / 8)
-        if (
-            needed < math.inf
-            and (time.monotonic() - began) * min(needed, 8) > settings.seconds_left()
-        ):
+        growth = _least_growth(np.where(is_open, resolution, 0), tolerance, len(box.layout))
+        if len(box.layout) == 3 and before is not None and (refinements := refinements + 1) > 1:
+            # Steps shrink with the cells. Fewer variables can afford to hope for a sudden gain.
+            change = np.where(is_open, np.abs(level.values - before.values), 0)
+            growth = max(growth, math.sqrt(_excess(change, tolerance)) / 2)
+        if (time.monotonic() - began) * growth > settings.seconds_left():
             return settings.failure(Code.OUT_OF_TIME, TASK)
         fineness *= ratio
         box.balance(level.ripples)
+
+
+def _least_growth(resolution: Any, tolerance: Floats, size: int) -> float:
+    """Of the cost from this grid to one that meets the tolerance, at the best order."""
+    needed = _excess(resolution, tolerance) ** (size / 8)
+    return min(needed, 8) if needed < math.inf else 0.0
 
 
 def _excess(errors: Any, tolerance: Floats) -> float:

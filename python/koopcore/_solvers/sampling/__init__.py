@@ -18,6 +18,9 @@ from ..montecarlo import ON_PATHS
 
 # From this tolerance on, paths are quicker than a grid in three variables if they suit at all.
 _LOOSE_RTOL = 1e-4
+_VERY_LOOSE_RTOL = 3e-3
+_SECOND_ORDER = {Feature.NOISE, Feature.KINKS, Feature.KILLING, Feature.RUNNING_COST}
+_FEW_STARTS = 8
 _BRIEF_BUDGET = 2e10
 # A solver that ends so has found the value itself to be in doubt, or has left no memory.
 _NO_SAFE_VALUE = frozenset(
@@ -69,19 +72,9 @@ class Sampling(Solver):
             problem.model.size <= 3 or features <= {Feature.RANDOM_START}
         ):
             return
-        is_smooth = features <= {
-            Feature.NOISE,
-            Feature.KINKS,
-            Feature.KILLING,
-            Feature.RUNNING_COST,
-        }
-        if (
-            problem.model.size == 3
-            and is_smooth
-            and rtol >= _LOOSE_RTOL
-            and horizon is Feature.FINITE_TIME
-            and problem.shape[1] == 1
-        ):
+        is_easy = features <= _SECOND_ORDER and horizon is Feature.FINITE_TIME
+        is_loose = rtol >= (_LOOSE_RTOL if is_easy else _VERY_LOOSE_RTOL)
+        if problem.model.size == 3 and is_loose and problem.shape[1] <= _FEW_STARTS:
             yield Step(
                 self, Stage.BRIEF, "the tolerance is loose", _BRIEF_BUDGET, unless=_NO_SAFE_VALUE
             )
