@@ -9,8 +9,9 @@ import pytest
 import sympy as sp
 from references import PAPER_ELEMENT, assert_within, exponents, generator
 from scipy import stats
-from scipy.integrate import quad
+from scipy.integrate import cumulative_trapezoid, quad, trapezoid
 from scipy.linalg import eigh_tridiagonal, expm
+from scipy.special import erfcx
 
 x, y = sp.symbols("x y")
 NUMBER = r"(?<![\w^.])-?\d+(?:\.\d*)?(?:e[-+]?\d+)?"
@@ -70,9 +71,18 @@ def check_radius_and_matrix(found):
     assert_within(found["K"], van_der_pol(0.1)[:28, :28], 1e-13)
 
 
+def firing_interval():
+    """By Siegert's formula."""
+    return math.sqrt(math.pi) * quad(lambda z: erfcx(-z), -4, -2 / 3, epsabs=1e-13)[0]
+
+
 def check_readme(found, printed):
-    check_radius_and_matrix(found)
-    check_spectrum(printed[1])
+    counts = np.arange(80)
+    steady = np.cumprod(np.append(1, 20 / (1 + counts[:-1] / 10) / counts[1:]))
+    truths = (PAPER_ELEMENT, firing_interval(), steady[13:].sum() / steady.sum())
+    for line, truth in zip(printed, truths, strict=True):
+        value, error = numbers(line)[:2]
+        assert abs(value - truth) <= error
 
 
 def check_guide(found, printed):
@@ -144,6 +154,14 @@ def check_questions(found, printed):
     for line, truth in truths.items():
         value, error = numbers(printed[line])[:2]
         assert abs(value - truth) <= error
+    assert found["rate"] == pytest.approx(1 / firing_interval(), rel=1e-6)
+    nodes = np.linspace(0, 4, 400_001)
+    for gain, cost in zip(found["gains"], found["costs"], strict=True):
+        push = np.minimum(gain * nodes, 1)
+        weights = np.exp(-2 * cumulative_trapezoid(push + nodes**3, nodes, initial=0))
+        truth = trapezoid(weights * (nodes**2 + 0.2 * push**2)) / trapezoid(weights)
+        assert_within(cost, truth, 1e-9)
+    assert found["best_gain"] == 2
 
 
 def check_reactions(found, printed):

@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 import shlex
 import shutil
 import sys
@@ -74,6 +75,13 @@ def test_commands(page, capsys):
         for part, check in OF_COMMANDS.items():
             if part in command:
                 check(printed)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+def test_scripts_draw_their_pictures(name, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [name])
+    runpy.run_path(f"examples/{name}")
+    assert Path(name).with_suffix(".png").stat().st_size > 10_000
 
 
 def test_every_checked_command_is_in_the_docs():
