@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._numerics.arrays import Floats
 from .._runtime.errors import LimitError
@@ -15,6 +16,9 @@ _UNDERFLOW = 1e-250
 _MOST_LOST = 2e-11
 # A tail that is below this at the first reach past this one is not followed further.
 _NEGLIGIBLE, _LONG_REACH = 1e-40, 2**16
+_MOST_IN_TAILS = 0.02
+# Past the lattice, one atom stands for all between its neighbours, at these multiples of the reach.
+_STRIDES = 2 ** (np.arange(1, 16 * 26) / 16)
 
 
 class NewStyle:
@@ -39,8 +43,10 @@ class Atoms(NamedTuple):
     #: With a weightless atom at each bounded end, so that a cut-off tail can be told from an end.
     nodes: Floats
     weights: Floats
-    #: The mass beyond the nodes, or the error in their total.
+    #: The error in the total of the weights.
     lost: float
+    #: The nodes of a heavy tail, which each stand for many atoms.
+    is_lumped: NDArray[np.bool_]
 
 
 def unshifted(frozen: Any) -> tuple[Any, float]:
@@ -61,15 +67,30 @@ def atoms(frozen: Any, name: str) -> Atoms:
         weights = np.pad(np.asarray(listed.pk, float), 1)
     else:
         nodes, weights = _lattice(law)
-    total = float(weights.sum())
+    below, above = (_tail(law, nodes, weights, end) for end in (0, -1))
+    is_lumped = np.repeat([True, False, True], [len(below[0]), len(nodes), len(above[0])])
+    nodes = np.concatenate([below[0][::-1], nodes, above[0]])
+    weights = np.concatenate([below[1][::-1], weights, above[1]])
+    total, lumped = float(weights.sum()), weights[is_lumped].sum()
     # A law that ends within the nodes lacks nothing: SciPy loses digits as parameters grow.
-    is_cut = max(weights[0], weights[-1]) > _NEGLIGIBLE
-    if not abs(total - 1) <= (_MOST_LOST if is_cut else 1e-5):
+    allowed = _MOST_LOST + lumped / 2 if is_lumped.any() else 1e-5
+    if not (abs(total - 1) <= allowed and lumped <= _MOST_IN_TAILS):
         raise LimitError(
             f"x0: the distribution of {name} is spread past the limit of {MOST_ATOMS:,} values; "
             "use a continuous one, or sample it with method=MonteCarlo()"
         )
-    return Atoms(nodes + shift, weights / total, abs(total - 1))
+    return Atoms(nodes + shift, weights / total, abs(total - 1), is_lumped)
+
+
+def _tail(law: Any, nodes: Floats, weights: Floats, end: int) -> tuple[Floats, Floats]:
+    """Outwards from one end of the lattice: atoms ever further apart, with the mass about each."""
+    if weights[end] <= _NEGLIGIBLE:
+        return np.zeros(0), np.zeros(0)
+    reach = nodes[end] - nodes[weights.argmax()] or nodes[end] - nodes[-1 - end]
+    edges = nodes[end] + np.round(reach * (np.append(1, _STRIDES) - 1))
+    middles = np.round((edges[:-1] + edges[1:]) / 2)
+    with np.errstate(all="ignore"):
+        return middles, np.nan_to_num(law.pmf(middles)) * np.abs(np.diff(edges))
 
 
 def _lattice(law: Any) -> tuple[Floats, Floats]:
@@ -84,9 +105,10 @@ def _lattice(law: Any) -> tuple[Floats, Floats]:
         ends = max(weights[0], weights[-1])
         is_whole = ends <= (_NEGLIGIBLE if reach > _LONG_REACH else _UNDERFLOW)
         # A power law would not die away within the limit either.
-        halfway = max(weights[len(nodes) // 4], weights[len(nodes) // 2])
-        is_power = reach > _LONG_REACH and halfway / 2**12 < ends < 1e-6 / reach
-        if ((is_whole or is_power) and weights.sum() > 1 - 1e-5) or reach >= MOST_ATOMS:
+        halfway = weights[np.abs(nodes - median) >= reach // 4].max(initial=0)
+        is_power = reach > _LONG_REACH and halfway / 2**16 < ends < _MOST_IN_TAILS / reach
+        is_found = weights.sum() > 1 - (1e-5 if is_whole else _MOST_IN_TAILS)
+        if ((is_whole or is_power) and is_found) or reach >= MOST_ATOMS:
             return nodes, weights
         # Near the limit, a law with two open tails shares the nodes between them.
         reach = min(4 * reach, MOST_ATOMS)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import warnings
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._numerics.arrays import Floats
+from .._numerics.arrays import EPSILON, Floats
 from .._runtime.errors import ModelError
+from . import panels
 from .arguments import number
 from .frozen import NewStyle, atoms, unshifted
+from .panels import Rule
 
 # Past this many standard deviations a normal tail underflows.
 _FARTHEST = 37
@@ -20,6 +22,7 @@ _STEPS_PER_DEVIATION = 64
 _LAST_SCORE = 13
 _NEGLIGIBLE = 1e-13
 _WORST_SLIP = 0.01
+_MOST_PERIODS = 256
 
 
 class Law(Protocol):
@@ -39,7 +42,7 @@ class Law(Protocol):
         """About `count` nodes, and weights [weight function][node]."""
 
     def fine_rule(self, coarse: bool) -> tuple[Floats, Floats]:
-        """A rule with nodes to spare, in ascending order; with `coarse`, about half of them."""
+        """A rule with nodes to spare, in ascending order; with `coarse`, a lesser one."""
 
 
 class Fixed:
@@ -58,6 +61,18 @@ class Fixed:
         return self.rule(1)
 
 
+class _Rules(NamedTuple):
+    fine: Rule
+    #: Its gap to the fine rule is their error.
+    coarse: Rule
+    #: The relative error of each fine weight.
+    slips: Floats
+    #: The probability that the fine rule may have in the wrong place.
+    misplaced: float = 0.0
+    #: For quantiles that are not smooth, the normal scores between which they are.
+    edges: Floats | None = None
+
+
 class Distribution:
     """A frozen scipy.stats distribution.
 
@@ -70,7 +85,6 @@ class Distribution:
     def __init__(self, frozen: Any, name: str) -> None:
         self._frozen, self._name = frozen, name
         self.is_discrete = hasattr(frozen, "pmf")
-        self._weight_errors: Floats | float = 0.0
         try:
             median = np.asarray(frozen.ppf(0.5), dtype=float)
         except TypeError:
@@ -97,27 +111,61 @@ class Distribution:
         from scipy.special import ndtr
 
         tail = ndtr(-np.abs(scores))
+        nodes, is_low = np.empty(scores.shape), scores < 0
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            lower, upper = self._frozen.ppf(tail[scores < 0]), self._frozen.isf(tail[scores >= 0])
-        return np.concatenate([lower, upper])
+            for side, quantile in ((is_low, self._frozen.ppf), (~is_low, self._frozen.isf)):
+                if side.any():
+                    nodes[side] = quantile(tail[side])
+        return nodes
+
+    @property
+    def misplaced(self) -> float:
+        """The probability that the rules may have in the wrong place."""
+        return self._rules.misplaced
 
     @cached_property
-    def _fine_rule(self) -> tuple[Floats, Floats]:
+    def _rules(self) -> _Rules:
         if self.is_discrete:
-            nodes, weights, lost = atoms(self._frozen, self._name)
-            self._weight_errors = 10 * lost
-            return nodes, weights
+            nodes, weights, lost, is_lumped = atoms(self._frozen, self._name)
+            rule = nodes, weights
+            return _Rules(rule, rule, 10 * lost + is_lumped, weights[is_lumped].sum())
         reach = _FARTHEST * _STEPS_PER_DEVIATION
         scores = np.arange(-reach, reach + 1) / _STEPS_PER_DEVIATION
         weights = np.exp(-(scores**2) / 2) / (math.sqrt(2 * math.pi) * _STEPS_PER_DEVIATION)
         nodes = self._quantiles(scores)
         slips = self._slips(scores, nodes)
         usable = np.isfinite(nodes) & (slips < _WORST_SLIP)
-        self._weight_errors = slips[usable]
-        return nodes[usable], weights[usable]
+        scores, nodes, weights, slips = (part[usable] for part in (scores, nodes, weights, slips))
+        noise = 1e-13 + 32 * EPSILON * abs(self.centre) / self._width
+        # Three subsets, so that no symmetry makes their gaps vanish together.
+        terms = weights * self._compressed(nodes)
+        if np.ptp([terms[k::3].sum() for k in range(3)]) <= noise:
+            return _Rules((nodes, weights), (nodes[::2], 2 * weights[::2]), slips)
 
-    def rule_between(self, places: Floats) -> tuple[Floats, Floats]:
+        def quantiles(at: Floats) -> Floats:
+            return np.nan_to_num(self._quantiles(at)).clip(nodes[0], nodes[-1])
+
+        first = np.append(scores[:-1:8], scores[-1])
+        edges, left = panels.refined(first, lambda at: self._compressed(quantiles(at)), noise)
+        (at, fine), (other, coarse) = (
+            map(np.ravel, panels.normal_scores(edges[:-1], edges[1:], rule))
+            for rule in (panels.GAUSS, panels.LOBATTO)
+        )
+        slips = np.interp(at, scores, slips)
+        return _Rules((quantiles(at), fine), (quantiles(other), coarse), slips, left, edges)
+
+    @cached_property
+    def _width(self) -> float:
+        low, high = self._quantiles(np.array([-1.0, 1.0]))
+        return float(high - low) or abs(self.centre) or 1.0
+
+    def _compressed(self, nodes: Floats) -> Floats:
+        """A variable in which every tail is light."""
+        with np.errstate(over="ignore"):
+            return np.arcsinh(np.nan_to_num((nodes - self.centre) / self._width))
+
+    def rule_between(self, places: Floats) -> Rule:
         """As `fine_rule`, for a continuous law and a function smooth only between `places`."""
         from scipy.special import ndtri
 
@@ -126,13 +174,42 @@ class Distribution:
             below, above = self._frozen.cdf(places), self._frozen.sf(places)
         cuts = np.where(below < 0.5, ndtri(below), -ndtri(above))
         steps = np.arange(-8 * _LAST_SCORE, 8 * _LAST_SCORE + 1) / 8
-        edges = np.unique(np.concatenate([steps, cuts[np.abs(cuts) < _LAST_SCORE]]))
-        nodes, shares = np.polynomial.legendre.leggauss(5)
-        halves = np.diff(edges)[:, None] / 2
-        scores = (edges[:-1, None] + halves * (1 + nodes)).ravel()
-        weights = (halves * shares).ravel() * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
-        reach = self._fine_rule[0][[0, -1]]
+        edges = np.concatenate([steps, cuts, () if (own := self._rules.edges) is None else own])
+        edges = np.unique(edges[np.abs(edges) <= _LAST_SCORE])
+        scores, weights = map(np.ravel, panels.normal_scores(edges[:-1], edges[1:], panels.GAUSS))
+        reach = self._rules.fine[0][[0, -1]]
         return np.nan_to_num(self._quantiles(scores)).clip(*reach), weights[None]
+
+    def rule_around(self, places: Floats, period: float) -> Rule:
+        """As `rule_between`, for a periodic function. Far tails wind evenly round the circle."""
+        low, high = self._wound(period)
+        turns = np.arange((low - places.max()) // period, (high - places.min()) // period + 1)
+        cuts = np.append(places + period * turns[:, None], [low, high])
+        nodes, [weights] = self.rule_between(cuts[(low <= cuts) & (cuts <= high)])
+        is_near = (low <= nodes) & (nodes <= high)
+        even = np.linspace(places[0], places[0] + period, 4 * len(places), endpoint=False)
+        rest = np.full(len(even), weights[~is_near].sum() / len(even))
+        return np.append(nodes[is_near], even), np.append(weights[is_near], rest)[None]
+
+    def misplaced_around(self, period: float) -> float:
+        """How unevenly the far tails may wind: a period times the variation of their density."""
+        from scipy.special import ndtr
+
+        low, high = self._wound(period)
+        scores = np.arange(-16 * _LAST_SCORE, 16 * _LAST_SCORE + 1) / 16
+        if self._rules.edges is not None:
+            scores = self._rules.edges[np.abs(self._rules.edges) <= _LAST_SCORE]
+        nodes, masses = self._quantiles(scores), np.abs(np.diff(ndtr(-np.abs(scores))))
+        with np.errstate(all="ignore"):
+            is_far = (nodes[:-1] < low) | (nodes[1:] > high)
+            shares = np.nan_to_num(masses * np.minimum(period / np.diff(nodes), 1e6)) * is_far
+        variation = np.abs(np.diff(np.pad(shares, 1))).sum()
+        return self.misplaced + float(min(variation / 2, masses[is_far].sum()))
+
+    def _wound(self, period: float) -> Floats:
+        """The part of the line that is integrated turn by turn."""
+        reach = self.centre + _MOST_PERIODS * period * np.array([-1, 1])
+        return self.fine_rule(False)[0][[0, -1]].clip(*reach)
 
     def _slips(self, scores: Floats, nodes: Floats) -> Floats:
         """The relative error of each node's tail probability, on a side without a bound.
@@ -148,34 +225,42 @@ class Distribution:
         return np.where(np.isinf(np.where(scores < 0, *self._frozen.support())), slips, 0)
 
     def moments(self, orders: int) -> tuple[Floats, Floats]:
-        nodes, terms = self._fine_rule
+        (nodes, terms), (others, rivals), slips, misplaced, _ = self._rules
+        # What lies past the last node may be as much as all the nodes of its spacing.
+        spaced = np.count_nonzero(slips >= 1) if self.is_discrete and misplaced else len(terms)
         fine, coarse = np.full((2, 1, orders), np.nan)
         with np.errstate(all="ignore"):
             for order in range(orders):
                 size = np.abs(terms).sum()
-                ends = (abs(terms[0]) + abs(terms[-1])) * len(terms)
+                ends = (abs(terms[0]) + abs(terms[-1])) * spaced
                 if not (np.isfinite(size) and ends <= 1e-6 * size):
                     break
                 fine[0, order] = terms.sum()
-                gap = 0.0 if self.is_discrete else abs(2 * terms[::2].sum() - fine[0, order])
-                rounding = (((order + 1) * 2e-15 + self._weight_errors) * np.abs(terms)).sum()
+                gap = abs(rivals.sum() - fine[0, order])
+                rounding = (((order + 1) * 2e-15 + slips) * np.abs(terms)).sum()
                 coarse[0, order] = fine[0, order] + gap + ends + rounding
                 terms = terms * (nodes - self.centre)
+                rivals = terms if self.is_discrete else rivals * (others - self.centre)
         fine[0, 0] = coarse[0, 0] = 1.0
         return fine, coarse
 
     def rule(self, count: int) -> tuple[Floats, Floats]:
         if self.is_discrete:
-            nodes, weights = self._fine_rule
+            nodes, weights = self._rules.fine
             kept = weights > _NEGLIGIBLE ** (count / 12)
             return nodes[kept], weights[None, kept]
+        if self._rules.edges is not None:
+            # Rules in the score could all step over a rare part of a mixture, and agree.
+            nodes, [weights] = self.fine_rule(False)
+            places, weights = panels.gauss_rule(self._compressed(nodes), weights, count)
+            return (self.centre + self._width * np.sinh(places)).clip(*nodes[[0, -1]]), weights[
+                None
+            ]
         scores, weights = np.polynomial.hermite_e.hermegauss(count)
         return self._quantiles(scores), weights[None] / math.sqrt(2 * math.pi)
 
     def fine_rule(self, coarse: bool) -> tuple[Floats, Floats]:
-        nodes, weights = self._fine_rule
-        if coarse and not self.is_discrete:
-            nodes, weights = nodes[::2], 2 * weights[::2]
+        nodes, weights = self._rules.coarse if coarse else self._rules.fine
         return nodes[weights > 1e-40], weights[None, weights > 1e-40]
 
 

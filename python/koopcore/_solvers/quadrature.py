@@ -88,6 +88,7 @@ def _average(
             continue
         gaps = np.maximum(abs(sums[-1] - sums[-2]), abs(sums[-2] - sums[-3]))
         errors = 2 * gaps + part.errors @ np.abs(weights.T) + 4 * count * EPSILON * sizes[-1]
+        errors += 2 * _unplaced(laws, count) * np.abs(part.values).max(axis=-1, keepdims=True)
         # Two infinite tails can cancel in every rule, but then the sizes keep growing.
         errors[sizes[-1] > _MOST_GROWTH * np.maximum(sizes[-2], sizes[-3])] = np.inf
         best.absorb(Answer(sums[-1], errors, part.method, effort=f"{len(points)} starts"))
@@ -95,6 +96,12 @@ def _average(
             best.failures = []
             break
     return best
+
+
+def _unplaced(laws: Laws, count: int) -> float:
+    """The probability in heavy tails that a rule leaves out, or only lumps."""
+    heavy = [law for law in laws.laws if isinstance(law, Distribution) and law.misplaced]
+    return sum(law.misplaced + abs(1 - law.rule(count)[1].sum()) for law in heavy)
 
 
 def _is_refined(law: Law, counts: Sequence[int]) -> bool:

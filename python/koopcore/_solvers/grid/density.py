@@ -25,9 +25,12 @@ def _straighten_beside_mirrors(values: Floats, axis: Axis) -> None:
             )
 
 
-def as_density(level: Level, scheme: Scheme, masses: Floats, errors: Floats) -> Level:
+def as_density(
+    level: Level, scheme: Scheme, masses: Floats, errors: Floats, misplaced: float
+) -> Level:
     """`masses` and their errors are [column][time][node]. The first row of `level` is the mean of
-    1, so its errors are shares of the mass, and are taken as shares of the peak."""
+    1, so its errors are shares of the mass, and are taken as shares of the peak. So is the
+    probability that the start has `misplaced`."""
     equation, shape = scheme.equation, masses.shape[:2]
     assert equation.places is not None
     kept = [equation.variables.index(variable) for variable in equation.observables[1:]]
@@ -70,7 +73,9 @@ def as_density(level: Level, scheme: Scheme, masses: Floats, errors: Floats) -> 
     return replace(
         level,
         values=arranged(values).clip(min=0),
-        rounding=arranged(noise) + share(level.rounding) * np.abs(arranged(values)),
+        rounding=arranged(noise)
+        + share(level.rounding) * np.abs(arranged(values))
+        + 2 * misplaced * size,
         leaks={face: share(leak) * size for face, leak in level.leaks.items()},
         slowing=share(level.slowing) * size,
         scale=peak,

@@ -254,7 +254,13 @@ class LongRun:
         # Rows that do not sum to exactly zero act as a faint killing until the anchor is met.
         killing = 0.2 * EPSILON * np.linalg.norm(steady * total_rate(chain.rates))
         blur = killing * (np.abs(drain) + np.abs(steady) @ np.abs(drain)) + chain.accuracy
-        return as_density(level, scheme, masses[:, None], blur * np.abs(masses[:, None]))
+        return as_density(
+            level,
+            scheme,
+            masses[:, None],
+            blur * np.abs(masses[:, None]),
+            0.0 if is_ergodic else starts.misplaced(scheme.axes),
+        )
 
     def _stays(self, scheme: Scheme, rows: Floats, masses: Floats) -> Claim:
         """Paths that start in the steady state keep its means."""

@@ -88,6 +88,8 @@ class Averages(Values):
     def __init__(self, law: Law) -> None:
         self._law, self._is_tail = law, False
         self.points, self._masses = law.fine_rule(False)
+        # A rule may have millions of nodes, and each axis is read several times.
+        self._latest: dict[tuple[object, ...], tuple[Axis, Floats]] = {}
 
     def tails(self) -> Averages:
         """Only the last factor of two in the distance that a heavy tail is followed for."""
@@ -107,13 +109,34 @@ class Averages(Values):
     def of_constant(self) -> Floats:
         return np.eye(1, len(self._masses))[0]
 
+    def misplaced(self, axis: Axis) -> float:
+        """The probability that `weights` may put in the wrong place."""
+        if not isinstance(law := self._law, Distribution):
+            return 0.0
+        if axis.walls is None and not law.is_discrete:
+            return law.misplaced_around(self._frame[1] * (axis.box[1] - axis.box[0]))
+        return law.misplaced
+
     def weights(self, axis: Axis, choices: NDArray[np.intp], coarse: bool) -> Floats:
+        if self._is_tail and axis.walls is None:
+            return np.zeros((len(choices), axis.size))  # a periodic function is bounded
+        key = (coarse, self._is_tail, self._frame)
+        if key not in self._latest or self._latest[key][0] is not axis:
+            self._latest[key] = axis, self._weights(axis, coarse)
+        return self._latest[key][1][choices]
+
+    def _weights(self, axis: Axis, coarse: bool) -> Floats:
         law, (origin, unit) = self._law, self._frame
-        if isinstance(law, Distribution) and not (law.is_discrete or self._is_tail):
-            points, masses = law.rule_between(origin + unit * axis.x)
-        else:
+        period = axis.box[1] - axis.box[0]
+        if not isinstance(law, Distribution) or law.is_discrete or self._is_tail:
             points, masses = law.fine_rule(coarse)
+        elif axis.walls is None:
+            points, masses = law.rule_around(origin + unit * axis.x, unit * period)
+        else:
+            points, masses = law.rule_between(origin + unit * axis.x)
         points, centre = (points - origin) / unit, (self._law.centre - origin) / unit
+        if axis.walls is None:
+            points = axis.box[0] + (points - axis.box[0]) % period
         if self._is_tail:
             low, high = (np.array(self.extent()) + centre) / 2
             reach = _HEAVY * np.ptp(points[masses[0] > 1e-3 * masses[0].max()])
@@ -123,7 +146,7 @@ class Averages(Values):
         rows = [
             np.bincount(nodes.ravel(), (weights.T * row).T.ravel(), axis.size) for row in masses
         ]
-        return np.array(rows, float)[choices]
+        return np.array(rows, float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,7 +266,11 @@ class Starts:
         total = total.reshape(*functions.shape[:-1], -1)
         if (total > 1e3 * tolerance).any():
             raise Refusal(Code.START_TOO_HEAVY)
-        return total
+        return total + 2 * self.misplaced(axes) * np.abs(functions).max(axis=-1, keepdims=True)
+
+    def misplaced(self, axes: Sequence[Axis]) -> float:
+        pairs = zip(self.marginals, axes, strict=True)
+        return sum(own.misplaced(axis) for own, axis in pairs if isinstance(own, Averages))
 
     def support(self, axes: Sequence[Axis]) -> Floats:
         """[node]: 1 on the corners of the starts' extent."""

@@ -198,7 +198,13 @@ class Transient:
         caps, losses = sweep.clock.losses(weights, ends, pace)
         level.slowing = losses[caps >= sweep.clock.cap].max(initial=0) * level.scale
         if equation.places is not None:
-            level = as_density(level, scheme, sweep.masses[:, wanted], sweep.mass_errors[:, wanted])
+            level = as_density(
+                level,
+                scheme,
+                sweep.masses[:, wanted],
+                sweep.mass_errors[:, wanted],
+                self._starts.misplaced(scheme.axes),
+            )
         # The next grid's clock may err by a part of what that grid will err by itself.
         expected = 1e-3 * np.abs(level.values) / fineness**9 * (len(layout) > 1)
         if before is not None:
