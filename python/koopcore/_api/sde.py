@@ -19,7 +19,7 @@ from .._language.sbml import is_xml, parse_sbml
 from .._language.tokens import is_name
 from .._language.typesetting import typeset_model
 from .._model.construct import build_equations, with_values
-from .._model.labels import by_label
+from .._model.labels import by_label, is_series
 from .._model.lift import Lifting
 from .._model.matrices import as_list
 from .._model.model import Model
@@ -95,7 +95,7 @@ class SDE:
         """Read model text. `params` overrides its parameters, or supplies those it leaves out."""
         if not isinstance(text, str):
             raise ModelError(f"expected model text, not {type(text).__name__}; see SDE.load")
-        given = {} if params is None else params
+        given = {} if params is None else dict(params.items()) if is_series(params) else params
         names = [str(name) for name in given] if isinstance(given, Mapping) else []
         equations = parse_sbml(text) if is_xml(text) else parse_model(text, names)
         return cls.__new__(cls)._adopt(with_values(equations, given))

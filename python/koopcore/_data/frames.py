@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._files import clock
+from .._files import cells, clock
 from .._model import labels
 from .._model.labels import DATE_HEADINGS, TIME_HEADINGS, TRAJECTORY_HEADINGS, role_name
 from .._model.values import blaming
-from .._numerics.arrays import Floats, real_array
-from .._runtime.errors import ModelError
+from .._numerics.arrays import Floats, real_array, refuse_masked
+from .._runtime.errors import ModelError, warn
 from .timing import Rows, Wording, by_time
 
 _WORDING = Wording("row", " 'trajectory'", "list the column in variables=")
@@ -27,6 +27,8 @@ class Table:
     headings: tuple[str, ...] | None
     times: Floats | None
     runs: list[Rows]
+    #: A numeric index without a role. It may show that rows were dropped or joined.
+    index: Floats | None = None
 
     def trajectories(self, name: str) -> tuple[list[Floats], float | None]:
         """And their step."""
@@ -34,27 +36,49 @@ class Table:
         if self.times is not None and len(self.times) > 1:
             with blaming(name):
                 runs, step = by_time(runs, self.times, range(len(self.times)), _WORDING)
+        elif self.index is not None:
+            _warn_of_jumps(self.index, runs, name)
         return [self.states[run] for run in runs], step
+
+
+def _warn_of_jumps(index: Floats, runs: list[Rows], name: str) -> None:
+    for run in runs:
+        steps = np.diff(index[run])
+        if len(steps) > 1 and np.ptp(steps) > abs(np.median(steps)) / 2:
+            row = run[np.abs(steps - np.median(steps)).argmax() + 1]
+            warn(
+                f"the index of {name} jumps at row {row}, but the rows are taken to be one step "
+                "apart; if they are not, call the index t, as in .rename_axis('t')"
+            )
+            return
 
 
 def read(given: Any, name: str, variables: Sequence[str] | None) -> Table | None:
     """None if there are no labels. Columns that name `variables` are put in their order."""
     if labels.is_series(given):
         given = given.to_frame()
-    columns = list(given.items()) if isinstance(given, Mapping) else labels.columns_of(given)
+    columns = labels.labelled(given)
     if not columns or getattr(given, "ndim", 2) > 2:
         return None
     if len({np.shape(column) for _, column in columns}) > 1 or np.ndim(columns[0][1]) != 1:
         raise ModelError(f"the columns of {name} must be flat, and of one length")
+    for label, column in columns:
+        refuse_masked(column, f"{name}[{label!r}]")
     kept = [role_name(variable) for variable in variables or ()]
     roles = [role for role in _ROLES if role not in kept]
     states = [
         pair for pair in columns if role_name(pair[0]) not in roles and not _is_dated(pair[1])
     ]
+    for label, column in states:
+        if _is_text(column):
+            warn(f"the column {label!r} of {name} holds no numbers, and is left out")
+    states = [pair for pair in states if not _is_text(pair[1])]
     if not states or (variables and len(states) < len(variables) == len(columns)):
         states = columns
     others = [pair for pair in columns if all(pair is not state for state in states)]
+    index = None
     if hasattr(given, "iloc"):
+        index = np.asarray(given.index, float) if given.index.dtype.kind in "fiu" else None
         levels = enumerate(given.index.names)
         others += [(label, given.index.get_level_values(k)) for k, label in levels]
     headings = tuple(label for label, _ in states if isinstance(label, str))
@@ -63,14 +87,14 @@ def read(given: Any, name: str, variables: Sequence[str] | None) -> Table | None
         states, headings = [states[k] for k in places], tuple(variables)
     values = np.stack([real_array(column, f"{name}[{label!r}]") for label, column in states], 1)
     time = _single(others, TIME_HEADINGS, name)
-    if time is None:
-        dated = (c for label, c in others if _is_dated(c) or role_name(label) in DATE_HEADINGS)
-        time = next(dated, None)
+    dated = [c for label, c in others if _is_dated(c) or role_name(label) in DATE_HEADINGS]
+    time = next(iter(dated), None) if time is None else _on_days(time, dated)
     return Table(
         values,
         headings if len(headings) == len(states) else None,
         None if time is None else _times(time, name),
         _runs(_single(others, TRAJECTORY_HEADINGS, name), len(values), name),
+        index,
     )
 
 
@@ -85,8 +109,29 @@ def _places(variables: Sequence[str], named: list[Any], name: str) -> list[int] 
         raise
 
 
+def _kind(column: Any) -> str:
+    return getattr(getattr(column, "dtype", None), "kind", "")
+
+
+def _first(column: Any) -> str:
+    return str(next(iter(column), ""))
+
+
 def _is_dated(column: Any) -> bool:
-    return getattr(getattr(column, "dtype", None), "kind", "") in ("m", "M")
+    return _kind(column) in ("m", "M") or clock.is_stamp(_first(column))
+
+
+def _is_text(column: Any) -> bool:
+    return all(isinstance(cell, str) and not cells.looks_numeric(cell) for cell in column)
+
+
+def _on_days(time: Any, dated: list[Any]) -> Any:
+    """Clock times with their dates, if one other column has those."""
+    days = [column for column in dated if clock.has_date(_first(column))]
+    if len(days) != 1 or not clock.is_stamp(_first(time)) or clock.has_date(_first(time)):
+        return time
+    pairs = zip(days[0], time, strict=True)
+    return [f"{str(day).removesuffix(' 00:00:00')} {hour}" for day, hour in pairs]
 
 
 def _single(columns: list[tuple[Any, Any]], usual: Collection[str], name: str) -> Any:
@@ -96,8 +141,16 @@ def _single(columns: list[tuple[Any, Any]], usual: Collection[str], name: str) -
     return next(iter(found.values()), None)
 
 
+def _without_zone(stamps: Any) -> Any:
+    """Dates alone count in days, also where summer time makes one of them short."""
+    is_daily = (stamps.normalize() == stamps).all()
+    return stamps.tz_localize(None) if is_daily else stamps.tz_convert(None)
+
+
 def _times(column: Any, name: str) -> Floats:
-    array = np.asarray(column.values if _is_dated(column) and hasattr(column, "values") else column)
+    if getattr(getattr(column, "dtype", None), "tz", None) is not None:
+        column = _without_zone(getattr(column, "array", column))
+    array = np.asarray(column)
     if array.dtype.kind in "OU" and clock.is_stamp(str(array[0])):
         with blaming(name):
             times = clock.read(list(map(str, array)), range(len(array)), None)[0]

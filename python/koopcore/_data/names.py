@@ -10,6 +10,7 @@ import sympy as sp
 
 from .._language.tokens import is_name, normal_name, shorten
 from .._model.labels import as_name, heading_name
+from .._model.symbolic import symbol_name
 from .._runtime.errors import ModelError
 
 
@@ -24,13 +25,12 @@ def given_names(variables: Any) -> tuple[str, ...]:
         raise ModelError("variables must be a list of names, such as ['x', 'y']")
     names = []
     for variable in variables:
-        if not (
-            isinstance(variable, sp.Symbol) or (isinstance(variable, str) and is_name(variable))
-        ):
+        name = symbol_name(variable) or variable
+        if not (isinstance(variable, sp.Symbol) or (isinstance(name, str) and is_name(name))):
             raise ModelError(
                 f"variables: {shorten(repr(variable))} is not a name such as x or speed_1"
             )
-        names.append(normal_name(str(variable)))
+        names.append(normal_name(str(name)))
     return _distinct(names)
 
 

@@ -92,8 +92,14 @@ def read(X: Any, Y: Any, lag: Any, variables: Sequence[str] | None = None) -> Sn
     given = {"X": X}
     if _is_list_of_trajectories(X, variables):
         given = {f"X[{i}]": trajectory for i, trajectory in enumerate(X)}
-    elif isinstance(X, list | tuple) and X and (names := _row_labels(X[0])):
-        given = {"X": dict(zip(names, _array(by_label(names, X, "X"), "X").T, strict=True))}
+        named = {x.name for x in X if is_series(x) and isinstance(x.name, str)}
+        if len(named) == len(X) > 1 and not variables:
+            warn(
+                "the series of X are read as trajectories of one variable. If they are, pass "
+                "variables=['x']; if each is a variable, pass pandas.concat(X, axis=1)"
+            )
+    elif isinstance(X, list | tuple) and X and (keys := _row_labels(X[0])):
+        given = {"X": dict(zip(keys, _array(by_label(keys, X, "X"), "X").T, strict=True))}
     return _from_tables(given, lag, variables)
 
 

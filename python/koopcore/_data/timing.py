@@ -30,6 +30,9 @@ def by_time(
 ) -> tuple[list[Rows], float]:
     """Evenly spaced stretches, and their step."""
     runs = [piece for run in runs for piece in _in_order(run, times, lines, words)]
+    # Rows that run backwards throughout are in order too.
+    if any((np.diff(run) < 0).any() and (np.diff(run) > 0).any() for run in runs):
+        warn("the rows are not in order of time, and were sorted")
     steps = np.concatenate([np.diff(times[run]) for run in runs])
     if not steps.size:
         raise ModelError("no trajectory has two rows")
@@ -66,6 +69,4 @@ def _in_order(run: Rows, times: Floats, lines: Sequence[int], words: Wording) ->
             "column that "
             f"tells trajectories apart{words.naming}; {words.no_time} if these are no times"
         )
-    if len(pieces) > 1 and (steps > 0).any():
-        warn("the rows are not in order of time, and were sorted")
     return [ordered]

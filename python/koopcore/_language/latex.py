@@ -46,7 +46,7 @@ _ACCENTS |= {"widetilde": "tilde"}
 _COMMENT = re.compile(r"#[^\n]*")
 # A backslash that ends a line continues it, as it does in plain text.
 _IS_LATEX = re.compile(r"\$|\\[^\S\n]*\S")
-_REMARK = re.compile(r"#[^\n]*|(?:^|(?<=[^\d ]))[ ]{0,80}%[^\n]*", re.MULTILINE)
+_REMARK = re.compile(r"#[^\n]*|(?:^|(?<=[^\d \\]))[ ]{0,80}%[^\n]*", re.MULTILINE)
 # What Python makes of \alpha, \beta, \frac, \varphi, \tau and \rho in a string without an r.
 _ESCAPED = re.compile(r"[\a\b\f\v][a-z]|\t(?:heta|au|imes|ext|ilde|anh?)(?![a-z])")
 _LAYOUT = re.compile(
@@ -62,6 +62,7 @@ _PIECE = re.compile(
 )
 _WORD = re.compile(r"[^\W\d_]+")
 _SUBJECT = re.compile(r"(?<![\w\\])(\w+)[ ]*(?:\(0\)[ ]*)?(?:=|~|\\sim)")
+_MIXED = re.compile(r"[ ]{0,80}\\[dt]?frac[ ]?(?:\{\d+\}\{\d+\}|\d\d)")
 _NOISE = re.compile(r"d[WBZwN]")
 _INDEXED_NOISE = re.compile(r"[WBZ](?:_t|_\{t\})?\^\{?1")
 
@@ -190,11 +191,15 @@ class _Translator:
         if piece == "{":
             return self._until("}")
         if piece == "^":
+            if self._peek() == "-" and not self._pieces[-2:][0][0][0].isdigit():
+                raise self._error("write an exponent as x^{-a}, and a left limit as X_{t-}")
             return "^" if self._next_visible() in ("(", "-") else "^" + self._argument()
         if piece == "~" and self._next_visible().lower() not in LAWS:
             return " "
         if _WORD.fullmatch(piece):
             return self._name(self._first_letter(piece), scripts)
+        if piece.isdigit() and _MIXED.match(self._source.text, self._at + len(piece)):
+            raise self._error("this may be a mixed number; put + or \\cdot before the fraction")
         if piece[0] != "\\" or len(piece) == 1:
             return piece
         return self._command(piece[1:], is_left, scripts)
@@ -206,7 +211,7 @@ class _Translator:
             return "\\\n"
         if name in ("frac", "dfrac", "tfrac"):
             above, below = self._argument(True), self._argument(True)
-            if is_left and self._next_visible() == "=":
+            if (is_left or below.replace(" ", "") == "(dt)") and self._next_visible() == "=":
                 return f" {above[1:-1]}/{below[1:-1]}"
             return f" ({above}/{below})"
         if name == "sqrt":
@@ -238,10 +243,28 @@ class _Translator:
             name += self._first_letter(letter) if not is_letter else self._lettered(letter[1:])
         elif name in FUNCTIONS and self._next_visible() in ("\\frac", "\\dfrac", "\\tfrac"):
             raise self._error(f"put the argument of {name} in brackets")
+        elif name in FUNCTIONS and scripts and following in ("_", "^"):
+            return self._scripted_function(name)
         # x1 is one name, as it is in plain text.
         if self._peek().isdigit() and name not in FUNCTIONS:
             name += self._take()
         return " " + (self._scripted(name) if scripts else name)
+
+    def _scripted_function(self, name: str) -> str:
+        """\\log_{10}, and \\sin^2(x). \\sin^{-1} has two readings."""
+        if self._take() == "_":
+            if (name := name + "".join(self._raw_group())) not in FUNCTIONS:
+                raise self._error("the only subscripts on a function are \\log_2 and \\log_{10}")
+            return " " + name
+        power = self._argument(True)
+        self._skip_spaces()
+        if not (power[1:-1].isdigit() and self._peek() == "("):
+            raise self._error(f"write a power of {name} as {name}(x)^2")
+        parts, depth = [self._take()], 1
+        while depth:
+            depth += (self._peek() == "(") - (self._peek() == ")")
+            parts.append(self._item())
+        return f" ({name}{''.join(parts)}^{power})"
 
     def _lettered(self, command: str) -> str:
         if command in _ACCENTS:

@@ -18,7 +18,7 @@ from .._language.tokens import is_name, normal_name, shorten
 from .._runtime.errors import ModelError
 from .generator import Pairs, check_noise, free_parameters
 from .jump_arguments import read_jumps
-from .labels import in_order
+from .labels import in_order, is_series
 from .matrices import Entries, as_list, as_matrix
 from .symbolic import entries_by_name, symbol_name, whole_size
 from .values import convert, exact, to_expression
@@ -132,7 +132,7 @@ def _name_of(key: Any, what: str) -> str:
 
 
 def _by_name(mapping: Any, what: str) -> dict[str, Any]:
-    if not isinstance(mapping, Mapping):
+    if not (isinstance(mapping, Mapping) or is_series(mapping)):
         raise ModelError(f"{what} must be a dict such as {{'a': 1}}, not {type(mapping).__name__}")
     named = {}
     for key, value in entries_by_name(mapping):

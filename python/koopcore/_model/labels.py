@@ -90,7 +90,7 @@ def by_label(variables: Collection[str], given: Any, what: str) -> Any:
         return given
     if (columns := columns_of(given)) is None:
         if isinstance(given, list | tuple) and not set(map(type, given)) <= {float, int, list}:
-            return [_row(variables, row, what) for row in given]
+            return _rows(variables, given, what)
         return given
     places = order(variables, [label for label, _ in columns], what)
     if places is None:
@@ -107,6 +107,30 @@ def by_label(variables: Collection[str], given: Any, what: str) -> Any:
         if role_name(columns[k][0]) not in (*TIME_HEADINGS, *DATE_HEADINGS, *TRAJECTORY_HEADINGS):
             raise ModelError(f"{what}: '{shorten(str(columns[k][0]))}' is not a variable; drop it")
     return {name: columns[k][1] for name, k in zip(variables, places, strict=True)}
+
+
+def _rows(variables: Collection[str], rows: Sequence[Any], what: str) -> Any:
+    """Series that are named after the variables are columns, though."""
+    names = [row.name if is_series(row) and isinstance(row.name, str) else 0 for row in rows]
+    if len(names) == len(variables) and (places := order(variables, names, what)):
+        return {name: rows[k] for name, k in zip(variables, places, strict=True)}
+    return [_row(variables, row, what) for row in rows]
+
+
+def labelled(given: Any) -> list[tuple[Any, Any]] | None:
+    """As `columns_of`, and the items of a dict."""
+    return list(given.items()) if isinstance(given, Mapping) else columns_of(given)
+
+
+def arranged(variables: Collection[str], given: Any, what: str) -> Any:
+    """A list with an entry for each variable if the labels name them, and else `given`."""
+    pairs = labelled(given) or []
+    places = order(variables, [label for label, _ in pairs], what)
+    if places is None and not isinstance(given, Mapping):
+        return given
+    if places is None or len(places) < len(pairs):
+        raise ModelError(f"the labels of {what} must be {shorten(', '.join(variables))}")
+    return [pairs[k][1] for k in places]
 
 
 def _row(variables: Collection[str], row: Any, what: str) -> Any:

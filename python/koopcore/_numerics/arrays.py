@@ -18,11 +18,15 @@ def _is_masked(given: Any) -> bool:
     return isinstance(given, np.ndarray) and bool(np.any(getattr(given, "mask", False)))
 
 
-def real_array(given: Any, name: str) -> Floats:
-    """Refuses text, None, booleans and complex numbers, all of which NumPy would convert."""
+def refuse_masked(given: Any, name: str) -> None:
     parts = given if isinstance(given, list | tuple) else [given]
     if any(type(part) is not float and _is_masked(part) for part in parts):
         raise ModelError(f"{name} has masked entries; drop them, or fill them in")
+
+
+def real_array(given: Any, name: str) -> Floats:
+    """Refuses text, None, booleans and complex numbers, all of which NumPy would convert."""
+    refuse_masked(given, name)
     try:
         array = np.asarray(given)
         if array.dtype.kind == "O" and not any(isinstance(entry, str) for entry in array.flat):

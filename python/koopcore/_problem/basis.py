@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._model.labels import in_order, is_series
+from .._model.labels import arranged, labelled
 from .._numerics.arrays import EPSILON, Floats, real_array
 from .._runtime.errors import ModelError
 
@@ -31,24 +32,27 @@ class Basis(ABC):
 
     def __post_init__(self) -> None:
         sizes = set()
-        labelled = {name: value.copy() for name, value in vars(self).items() if is_series(value)}
-        if labelled:
-            object.__setattr__(self, "_labelled", labelled)
+        named = {name: copy(value) for name, value in vars(self).items() if labelled(value)}
+        if named:
+            object.__setattr__(self, "_labelled", named)
         for field in fields(self):  # type: ignore[arg-type]
-            array = real_array(getattr(self, field.name), field.name)
+            given = getattr(self, field.name)
+            given = list(given.values()) if isinstance(given, Mapping) else given
+            array = real_array(given, field.name)
             if array.ndim > 1 or not np.isfinite(array).all():
                 raise ModelError(f"{field.name} must be a finite number, or one for each variable")
             sizes |= set(array.shape)
             object.__setattr__(
                 self, field.name, tuple(array.tolist()) if array.ndim else float(array)
             )
-        if len(sizes) > 1 or not np.all(self._affine()[1] > 0):
+        # Labels may pair the entries in another way, so those are checked once in order.
+        if len(sizes) > 1 or not (named or np.all(self._affine()[1] > 0)):
             raise ModelError(f"{self} needs arguments of one length, and a positive width")
 
     def _ordered(self, variables: Sequence[str]) -> Any:
-        """With arguments that came as series in the order of the variables."""
-        labelled = getattr(self, "_labelled", {})
-        plain = {k: np.asarray(in_order(variables, v, k)) for k, v in labelled.items()}
+        """With arguments that came with labels in the order of the variables."""
+        named = getattr(self, "_labelled", {})
+        plain = {k: np.asarray(arranged(variables, v, k)) for k, v in named.items()}
         return replace(self, **plain) if plain else self  # type: ignore[type-var]
 
     def _frame(self, variables: int) -> tuple[Floats, Floats]:

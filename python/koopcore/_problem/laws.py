@@ -131,7 +131,7 @@ class Distribution:
             rule = nodes, weights
             return _Rules(rule, rule, 10 * lost + is_lumped, weights[is_lumped].sum())
         reach = _FARTHEST * _STEPS_PER_DEVIATION
-        scores = np.arange(-reach, reach + 1) / _STEPS_PER_DEVIATION
+        scores: Floats = np.arange(-reach, reach + 1) / _STEPS_PER_DEVIATION
         weights = np.exp(-(scores**2) / 2) / (math.sqrt(2 * math.pi) * _STEPS_PER_DEVIATION)
         nodes = self._quantiles(scores)
         slips = self._slips(scores, nodes)
@@ -196,7 +196,7 @@ class Distribution:
         from scipy.special import ndtr
 
         low, high = self._wound(period)
-        scores = np.arange(-16 * _LAST_SCORE, 16 * _LAST_SCORE + 1) / 16
+        scores: Floats = np.arange(-16 * _LAST_SCORE, 16 * _LAST_SCORE + 1) / 16
         if self._rules.edges is not None:
             scores = self._rules.edges[np.abs(self._rules.edges) <= _LAST_SCORE]
         nodes, masses = self._quantiles(scores), np.abs(np.diff(ndtr(-np.abs(scores))))

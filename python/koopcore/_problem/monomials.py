@@ -14,6 +14,7 @@ import sympy as sp
 
 from .. import _core
 from .._language.tokens import shorten
+from .._model.labels import arranged
 from .._model.polynomial import Monomial
 from .._model.values import to_expression
 from .._runtime.errors import LimitError, ModelError
@@ -34,6 +35,7 @@ class Naming:
         """From text, a sympy product, or one exponent for each variable."""
         if isinstance(given, (str, sp.Expr, numbers.Number)):
             return self._from_expression(to_expression(given, self._symbols, what), given, what)
+        given = arranged(self.names, given, what)
         if not isinstance(given, (Sequence, np.ndarray)) or getattr(given, "ndim", 1) != 1:
             raise ModelError(f"{what} must be a monomial such as 'x^2', or a tuple of exponents")
         if len(given) != len(self.names):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.features import Feature
+from ..._model.labels import arranged, by_label, labelled
 from ..._numerics.arrays import Floats, real_array
 from ..._problem.existence import existence_risk
 from ..._problem.modes import Modes
@@ -22,6 +23,13 @@ from .. import closed
 from ..base import Answer, Solver, Stage, Step
 
 
+def _pairs(box: Any) -> Floats:
+    ends = np.atleast_2d(real_array(box, "box"))
+    if ends.shape[1:] != (2,) or not (np.isfinite(ends).all() and (np.diff(ends) > 0).all()):
+        raise ModelError("box needs a finite (low, high) pair for each variable")
+    return ends
+
+
 @dataclass(frozen=True)
 class Grid(Solver):
     """High-order finite differences on a grid that follows the paths.
@@ -32,8 +40,8 @@ class Grid(Solver):
     Parameters
     ----------
     box
-        A (low, high) pair for each variable. It is then never widened, so the call fails if
-        paths that leave it matter. By default the method finds its own.
+        A (low, high) pair for each variable, in order or by name. It is then never widened, so
+        the call fails if paths that leave it matter. By default the method finds its own.
     """
 
     __module__ = "koopcore"
@@ -46,20 +54,19 @@ class Grid(Solver):
     box: Any = None
 
     def __post_init__(self) -> None:
-        if self.box is not None:
-            ends = np.atleast_2d(real_array(self.box, "box"))
-            if ends.shape[1:] != (2,) or not (
-                np.isfinite(ends).all() and (np.diff(ends) > 0).all()
-            ):
-                raise ModelError("box needs a finite (low, high) pair for each variable")
-            object.__setattr__(self, "box", tuple(map(tuple, ends.tolist())))
+        if labelled(self.box) is None and self.box is not None:
+            object.__setattr__(self, "box", tuple(map(tuple, _pairs(self.box).tolist())))
 
     def _box_for(self, problem: Problem) -> Floats | None:
-        if self.box is not None and len(self.box) != problem.model.size:
+        if self.box is None:
+            return None
+        named = by_label(problem.model.index, self.box, "box")
+        box = _pairs(arranged(problem.model.index, named, "box"))
+        if len(box) != problem.model.size:
             raise ModelError(
-                f"box has {len(self.box)} pairs, but the model has {problem.model.size} variables"
+                f"box has {len(box)} pairs, but the model has {problem.model.size} variables"
             )
-        return None if self.box is None else np.array(self.box)
+        return box
 
     def _steps(self, problem: Problem, horizon: Feature, rtol: float) -> Iterator[Step]:
         needs_grid = problem.features - {Feature.RANDOM_START, Feature.PROJECTION}
