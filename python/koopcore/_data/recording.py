@@ -57,6 +57,9 @@ def read(
         clock = _role(time, TIME_HEADINGS, headings, chosen, "--time")
         label = _role(trajectory, TRAJECTORY_HEADINGS, headings, chosen, "--trajectory")
         stamped = [] if time == _NO_COLUMN else _stamped(table, headings, clock, label)
+        if clock is None and not stamped:  # a spreadsheet may write dates as counts of days
+            clock = _role(time, DATE_HEADINGS, headings, chosen, "--time")
+            clock = clock if clock is None or cells.looks_numeric(table.columns[clock][0]) else None
         chosen = chosen or _variables(table, headings, (clock, label, *stamped))
         if not chosen:
             raise ModelError("no column is left for the variables")

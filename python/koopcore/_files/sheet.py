@@ -55,6 +55,9 @@ def read(text: str, separator: str | None = None) -> Sheet:
     if first is None:
         _check_quotes(rows, separator, 1)
         raise ModelError("there are no rows of numbers")
+    # A dated row is data even if its numbers are missing, and must not pass for a title.
+    while first and all(is_stamp(cells[0]) for _, cells in rows[first - 1 : first + 1]):
+        first -= 1
     widths = Counter(len(cells) for _, cells in rows[first : first + _SAMPLE_ROWS])
     width = widths.most_common(1)[0][0]
     _check_quotes(rows, separator, width)
