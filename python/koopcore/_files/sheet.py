@@ -29,6 +29,8 @@ _SPREADSHEET_ERROR = r"#(N/[AV]|[A-Z/0]+[!?]|#+)"
 _MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:nan|n/a|[-+]?inf)")
 _COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR}$)#")
 _SAMPLE_ROWS = 200
+# A last row of the reader's own, which only a quote that is never closed takes in.
+_END = "\ufffc"
 
 Row = tuple[int, list[str]]
 
@@ -50,7 +52,9 @@ def read(text: str, separator: str | None = None) -> Sheet:
         separator, text = separator or declared[1], text[declared.end() :]
     is_guess = separator is None
     separator = separator or _likeliest_separator(text)
-    rows = list(_rows(text, separator))
+    *rows, last = _rows(f"{text}\n{_END}", separator)
+    if last[1] != [_END]:
+        raise _open_quote(last[0], last[1][-1])
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         _check_quotes(rows, separator, 1)
@@ -104,6 +108,13 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         raise ModelError(f"line {reader.line_num}: {error}; is a quote left open?") from None
 
 
+def _open_quote(last_line: int, cell: str) -> ModelError:
+    return ModelError(
+        f"line {last_line - len(cell.splitlines()) + 1}: a quote is left open, and takes in the "
+        "rows after it; close it or delete it"
+    )
+
+
 def _check_quotes(rows: list[Row], separator: str, width: int) -> None:
     """A cell may have several lines, but not a whole row of numbers."""
     for line, cells in rows:
@@ -115,10 +126,7 @@ def _check_quotes(rows: list[Row], separator: str, width: int) -> None:
                 if any(
                     looks_numeric(part.strip()) for text in lines for part in text.split(separator)
                 ):
-                    raise ModelError(
-                        f"line {line - len(lines) + 1}: a quote is left open, and takes in the "
-                        "rows after it; close it or delete it"
-                    )
+                    raise _open_quote(line, cell)
 
 
 def _units(rows: list[Row], first: int, width: int) -> int | None:
