@@ -18,7 +18,7 @@ from ..._problem.problem import Problem
 from ..._problem.settings import Settings
 from ..._runtime.blas import one_thread
 from ..._runtime.errors import ModelError
-from ..._runtime.failures import Code, Refusal
+from ..._runtime.failures import Code, Failure, Refusal
 from .. import closed
 from ..base import Answer, Solver, Stage, Step
 
@@ -127,6 +127,9 @@ def _later(
         answer.absorb(better)
         if settings.met(answer.values, answer.errors).all():
             answer.failures = []
+    if is_rounded and Feature.RANDOM_START in problem.features:
+        # What the rule for the start leaves out is as fixed as rounding, and is counted with it.
+        answer.failures.append(Failure(Code.QUADRATURE_STALLED))
     return answer
 
 
