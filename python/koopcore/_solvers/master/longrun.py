@@ -14,7 +14,8 @@ from ..._runtime.failures import Code, Failure, Refusal
 from . import farfield
 from .limit import Limit
 from .network import STEADY, Network
-from .rows import Column, Rows, largest
+from .reach import Reach
+from .rows import Column, Rows, cloud_of, largest
 from .starts import DEPENDS_ON_START, Start
 from .truncation import Truncation
 
@@ -50,9 +51,9 @@ def solve(network: Network, start: Start) -> Column:
     paid = start.paid * (np.eye(1, rows.count)[0] if problem.has_orders else np.ones(rows.count))
     if not len(start.mass):
         return Column(paid[None], 4 * EPSILON * np.abs(paid[None]) + start.lost)
-    escape, wells = _Escape(network, rows), Wells(network)
+    escape, wells, reach = _Escape(network, rows), Wells(network), Reach(network, math.inf)
     for graph, limit in truncations(network, start, _FIRST_STATES):
-        values, sizes, truncation = _read(network, rows, graph, limit, start.lost)
+        values, sizes, truncation = _read(network, rows, reach, graph, limit, start.lost)
         values += paid
         scale = np.abs(values) if problem.places is not None else sizes + np.abs(paid)
         rounding = EPSILON * (64 + 4 * graph.size) * scale
@@ -78,10 +79,11 @@ def solve(network: Network, start: Start) -> Column:
 
 
 def _read(
-    network: Network, rows: Rows, graph: Truncation, limit: Limit, lost: float
+    network: Network, rows: Rows, reach: Reach, graph: Truncation, limit: Limit, lost: float
 ) -> tuple[Floats, Floats, Floats]:
     """[row]: the values, their sizes, and the errors of truncation."""
-    cloud, lost = graph.cloud(), lost + limit.leak + 2 * limit.doubt.sum()
+    lost += limit.leak + 2 * limit.doubt.sum()
+    cloud = reach.cloud(graph.frontier, graph.box(), math.inf if lost else 0)
     payment = largest(network, network.at_exit, cloud)
     is_timed = network.problem.has_orders or network.running != 0
     wait = _BEYOND * limit.longest_wait() if is_timed and lost else 0.0
@@ -170,7 +172,8 @@ class _Escape:
         if len(self._values) < 3:
             return None
         before, change = np.abs(np.diff(self._values[-3:], axis=0))
-        errors = 2 * change + 2 * limit.doubt.sum() * self._rows.largest(graph.cloud())
+        worth = self._rows.largest(cloud_of(graph.frontier, graph.box()))
+        errors = 2 * change + 2 * limit.doubt.sum() * worth
         rounding = rounding + EPSILON * graph.size * np.abs(far)
         is_falling = (change <= 0.3 * before + rounding).all()
         is_met = is_falling and (errors <= 0.5 * tolerance).all()

@@ -75,21 +75,31 @@ class Network:
         return linprog(costs, A_eq=both, b_eq=np.zeros(len(both)), bounds=bounds).x[:size] < 0.5
 
     @cached_property
-    def _mean_steps(self) -> tuple[list[Any], Floats]:
+    def mean_steps(self) -> Floats:
+        """[jump][variable]"""
         jumps, size = self.model.generator.jumps, self.model.size
         steps = [sum(p * np.array(change) for change, p in outcomes(j, size)) for j in jumps]
-        return [to_function(jump.rate) for jump in jumps], np.array(steps).reshape(-1, size)
+        return np.array(steps).reshape(-1, size)
 
-    def drift(self, states: Floats, time: float = 0.0) -> tuple[Floats, Floats]:
-        """[state][variable]: the mean velocity, and the sum of the sizes of its terms."""
-        functions, steps = self._mean_steps
+    @cached_property
+    def _rates(self) -> list[Any]:
+        return [to_function(jump.rate) for jump in self.model.generator.jumps]
+
+    def rates(self, states: Floats, time: Any = 0.0) -> Floats:
+        """[state][jump], and zero where one is negative or undefined."""
         values = dict(zip(self.model.variables, states.T, strict=True))
-        values[TIME] = np.float64(self.problem.t0 + time)
-        rates = np.zeros((len(states), len(steps)))
+        values[TIME] = np.float64(self.problem.t0) + time
+        rates = np.zeros((len(states), len(self._rates)))
         with np.errstate(all="ignore"):
-            for column, function in zip(rates.T, functions, strict=True):
+            for column, function in zip(rates.T, self._rates, strict=True):
                 column[:] = np.fmax(function(values), 0)
-            return rates @ steps, rates @ np.abs(steps)
+        return rates
+
+    def drift(self, states: Floats, time: Any = 0.0) -> tuple[Floats, Floats]:
+        """[state][variable]: the mean velocity, and the sum of the sizes of its terms."""
+        rates = self.rates(states, time)
+        with np.errstate(all="ignore"):
+            return rates @ self.mean_steps, rates @ np.abs(self.mean_steps)
 
     def place(self, state: Any) -> str:
         pairs = zip(self.model.variables, state, strict=True)

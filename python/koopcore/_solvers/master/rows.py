@@ -78,7 +78,7 @@ def _labels(points: Floats) -> Any:
 
 
 def cloud_of(frontier: Floats, box: Floats) -> Floats:
-    """Where lost probability may be: at the frontier, or anywhere that the graph has been."""
+    """Where probability was lost: at the frontier, or anywhere that the graph has been."""
     if not np.isfinite(box).all():
         return frontier
     shares = np.random.default_rng(0).uniform(-1, 2, (_CORNERS, box.shape[1])).clip(0, 1)
@@ -86,12 +86,21 @@ def cloud_of(frontier: Floats, box: Floats) -> Floats:
     return np.concatenate([frontier[:: 1 + len(frontier) // _LARGEST_SAMPLE], box, corners])
 
 
+def _sides(function: sp.Expr) -> list[sp.Expr]:
+    steps = function.atoms(sp.Heaviside)
+    return [function.xreplace(dict.fromkeys(steps, side)) for side in (sp.S.Zero, sp.S.One)]
+
+
+def is_level(function: sp.Expr) -> bool:
+    """Whether only its steps depend on the state, so that no distance makes it larger."""
+    return all(form.is_number for form in _sides(function))
+
+
 def largest(network: Network, function: sp.Expr, cloud: Floats, time: Any = 0.0) -> float:
     if function.is_number:
         return abs(float(function))
     # A step or a kink may lie where no state has been, so both of its sides count.
-    steps = function.atoms(sp.Heaviside)
-    forms = [function.xreplace(dict.fromkeys(steps, side)) for side in (sp.S.Zero, sp.S.One)]
+    steps, forms = function.atoms(sp.Heaviside), _sides(function)
     if all(form.is_number for form in forms):
         return max(1.0, *(abs(float(form)) for form in forms), *_at(network, function, cloud, time))
     if kinks := function.atoms(*NOT_SMOOTH):

@@ -14,7 +14,8 @@ from ..._runtime.failures import Code, Failure
 from . import clock
 from .network import STEADY, Network
 from .program import sharpened
-from .rows import Column, Rows, cloud_of, largest
+from .reach import Reach
+from .rows import Column, Rows, largest
 from .starts import Start, without_exits
 from .stepper import Stepper
 
@@ -38,13 +39,14 @@ def solve(network: Network, start: Start, times: Sequence[float]) -> Column:
     centre = np.array(network.problem.starts.centre)
     panels = clock.panels(network, centre, times[-1]) if times[-1] > 0 else None
     allowed = min(1e-5, max(2e-3 * max(settings.rtol, settings.floor), 1e-6 * settings.atol))
+    reach = Reach(network, times[-1], panels)
     steps = 0 if panels is None else 1
     earlier: Floats | None = None
     change: Floats | float = math.inf
     stepping: Floats | float = math.inf if steps else 0.0
     missed = math.inf
     for _ in range(_MOST_RUNS):
-        run = _run(network, rows, start, times, allowed, panels, steps)
+        run = _run(network, rows, reach, start, times, allowed, panels, steps)
         tolerance = rows.tolerance(run.values, run.sizes)
         if earlier is not None:
             # Two results can agree by chance, but not after a large change at order 4.
@@ -71,6 +73,7 @@ def solve(network: Network, start: Start, times: Sequence[float]) -> Column:
 def _run(
     network: Network,
     rows: Rows,
+    reach: Reach,
     start: Start,
     times: Sequence[float],
     allowed: float,
@@ -92,7 +95,7 @@ def _run(
             reset = {variables[i]: sharpened(value) for i, value in resets[stop].values.items()}
             _reset(network, stepper, reset, stop)
         if stop in wanted:
-            found.append(_read(network, rows, stepper, stop, reset))
+            found.append(_read(network, rows, reach, stepper, stop, reset))
     if now > 0:
         stepper.refuse_explosion()
     run = _Run(*np.swapaxes(found, 0, 1))
@@ -114,13 +117,13 @@ def _reset(network: Network, stepper: Stepper, values: dict, time: float) -> Non
 
 
 def _read(
-    network: Network, rows: Rows, stepper: Stepper, time: float, reset: dict | None
+    network: Network, rows: Rows, reach: Reach, stepper: Stepper, time: float, reset: dict | None
 ) -> list[Floats]:
     """The members of a `_Run`, at one time."""
     if network.problem.is_rate:
         stepper.equation.set_rates([(time, 1.0)], network.settings.limits())
     states, mass, is_live, removal, earning, *_ = stepper.equation.snapshot(False)
-    cloud = cloud_of(states[~is_live], stepper.equation.box())
+    cloud = reach.cloud(states[~is_live], stepper.equation.box(), time)
     during = np.linspace(0, time, len(cloud))
     payment = largest(network, network.at_exit, cloud, during)
     rounding = EPSILON * (2 * stepper.products + 8 + math.log2(len(mass) + 1)) * (time > 0)

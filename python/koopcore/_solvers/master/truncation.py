@@ -10,7 +10,6 @@ from scipy import sparse
 from ... import _core
 from ..._numerics.arrays import Floats
 from .network import TASK, Network
-from .rows import cloud_of
 
 # Elimination does about this share of the multiply-adds of a product in the same time.
 _SPEED = 0.3
@@ -39,8 +38,8 @@ class Truncation:
         self.out = self._outward.sum(axis=1)
         self.total = edges.sum(axis=1) + self.removal
 
-    def cloud(self) -> Floats:
-        return cloud_of(self.frontier, self._equation.box())
+    def box(self) -> Floats:
+        return self._equation.box()
 
     def flux(self, occupancy: Floats) -> Floats:
         """Into each state of the frontier."""
