@@ -18,7 +18,7 @@ from .._runtime.errors import LimitError
 from .._runtime.failures import Code, Refusal
 from .generator import Jump
 from .marks import Mark
-from .polynomial import Monomial, Polynomial, add, collect, multiply, scale, shift
+from .polynomial import Monomial, Polynomial, add, collect, degree, multiply, scale, shift
 from .primitives import to_fraction
 
 #: A sum of (polynomial in the variables) (monomial in the marks). In the latter, -2m - 1 stands
@@ -77,6 +77,9 @@ def jump_terms(
 ) -> Iterator[tuple[Any, Monomial, Monomial]]:
     """(c, m, k) for each term c x^m d^k, with x measured from `origin`."""
     highest = dict(orders.each)
+    if lifted.jump.reactants is not None and all(degree(part) <= 1 for part in lifted.rate):
+        # It passes a moment on to other species. Without them, a cascade would take a table a link.
+        highest |= dict.fromkeys(lifted.jump.sizes, orders.total)
     products: list[tuple[Monomial, int, Polynomial]] = [((), 0, shift(lifted.rate, origin))]
     count = 0
     for i in sorted(lifted.sizes.keys() & highest.keys()):

@@ -10,10 +10,12 @@ from ..._language.tokens import shorten
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from .network import Network
+from .probes import Probes
 
 _SCALES = np.geomspace(1, 1e12, 97)[:, None]
 _DESCENTS = 96
 _STEPS = 250
+_RUNS = 8
 
 
 def escape_ray(network: Network, state: Floats, is_free: Any, time: float = 0.0) -> Floats | None:
@@ -39,9 +41,13 @@ def refuse_explosion(network: Network, frontier: Floats, time: float) -> None:
     for k in sorted({np.abs(frontier).sum(axis=1).argmax(), *np.abs(frontier).argmax(axis=0)}):
         if (ray := escape_ray(network, frontier[k], True, time)) is None:
             continue
-        far = ray[[len(ray) // 2, -1]]
-        rates = np.abs(network.drift(far, time)[0]) / (np.abs(far) + 1)
-        if len(racing := np.flatnonzero((rates[1] > 4 * rates[0]) & (far[1] != far[0]))):
+        far = ray[len(ray) // 2 :: len(ray) // 4]
+        with np.errstate(all="ignore"):
+            rates = np.abs(network.drift(far, time)[0]) / (np.abs(far) + 1)
+            early, late = np.diff(np.log(rates), axis=0)
+        # Any power of the count explodes, and a power rises as much in one span as in the next.
+        is_racing = (rates[2] > 4 * rates[0]) | ((late > 1e-2) & (late > 0.97 * early))
+        if len(racing := np.flatnonzero(is_racing & (far[2] != far[0]))):
             names = ", ".join(network.model.variables[i].name for i in racing)
             raise Refusal(Code.NETWORK_EXPLODES, names=shorten(names))
 
@@ -63,3 +69,27 @@ def attractors(network: Network, typical: Floats, reach: float) -> Floats:
                 speeds = speeds.max(axis=1, keepdims=True)
             points = points + 0.3 * drift / speeds
         return points[(np.abs(drift) <= 1e-3 * gross).all(axis=1) & np.isfinite(points).all(axis=1)]
+
+
+def havens(network: Network, typical: Floats, reach: float) -> Floats:
+    """Where the mean velocity comes to rest after long runs of single jumps, however unlikely.
+
+    Such runs keep conserved sums, and they find the states in which a species has died out.
+    """
+    random = np.random.default_rng(0)
+    points = np.tile(typical, (_DESCENTS, 1))
+    with np.errstate(all="ignore"):
+        for run in range(_RUNS):
+            draws = random.uniform(size=(_DESCENTS, len(network.mean_steps)))
+            jumps = (draws * (network.rates(points) > 0)).argmax(axis=1)
+            steps = np.round(network.mean_steps[jumps])
+            room = np.where((steps < 0) & (points >= 0), points // -steps, np.inf).min(axis=1)
+            most = np.where(np.isinf(room), (reach + 10) ** random.uniform(0, 1.3, _DESCENTS), room)
+            firings = np.ceil(most * random.uniform(0, 2, _DESCENTS).clip(0, 1))[:, None]
+            each = np.arange(_DESCENTS)
+            is_open = (each % _RUNS >= run) & (network.at(network.has_left, points) == 0)
+            for before in (points, points + (firings - 1) * steps):
+                is_open &= network.rates(before)[each, jumps] > 0
+            points = points + is_open[:, None] * firings * steps
+    probes = Probes(network, np.unique(points, axis=0)).follow()
+    return probes.points[probes.is_at_rest & ~probes.has_left]

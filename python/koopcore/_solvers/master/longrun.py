@@ -34,14 +34,18 @@ def truncations(network: Network, start: Start, first: int) -> Iterator[tuple[Tr
     graph = Truncation(network, equation)
     graph.grow(graph.mass, first)
     seen: Any = np.zeros(0)
+    effort = 1.0
     while True:
-        graph = Truncation(network, equation)
+        graph = Truncation(network, equation, effort)
         hint = np.pad(seen, (0, equation.size() - len(seen)))[graph.live]
         limit = Limit(graph, can_end, hint + 1e-200 * graph.mass)
         yield graph, limit
         if not len(graph.frontier):
             return
         seen = np.bincount(graph.live, limit.law)
+        # A graph whose paths are mostly at its edge must still grow many times over.
+        usual = limit.law if (limit.law * graph.out).any() else limit.occupancy
+        effort = 0.05 if usual @ (graph.out > 0) > 0.5 * usual.sum() else 1.0
         weights = limit.occupancy + limit.doubt / np.where(graph.out > 0, graph.out, 1)
         graph.grow(weights, graph.size * (1 if network.rank < 3 else 0.6))
 
@@ -86,7 +90,7 @@ def _read(
     cloud = reach.cloud(graph.frontier, graph.box(), math.inf if lost else 0)
     payment = largest(network, network.at_exit, cloud)
     is_timed = network.problem.has_orders or network.running != 0
-    wait = _BEYOND * limit.longest_wait() if is_timed and lost else 0.0
+    wait = _BEYOND * max(limit.longest_wait(), reach.longest_wait) if is_timed and lost else 0.0
     with np.errstate(all="ignore"):
         if not network.problem.has_orders:
             law = limit.law
@@ -128,19 +132,32 @@ class Wells:
 
     def are_seen(self, graph: Truncation, limit: Limit) -> bool:
         """Whether the graph reaches every point at which the mean velocity comes to rest."""
-        if not len(graph.frontier) or not (is_free := self._network.is_free).any():
+        # Not by the law at the edge, which underflows long before a far well is reached.
+        is_lasting = graph.out[~limit.is_passing].any() or self._network.problem.has_orders
+        if not (len(graph.frontier) and is_lasting):
             return True
         if self._places is None:
-            typical = graph.states[(limit.law if limit.law.any() else limit.occupancy).argmax()]
-            places = farfield.attractors(self._network, typical, np.abs(graph.states).max())
-            places = places[self._network.at(self._network.has_left, np.round(places)) == 0]
-            self._places = np.unique(np.round(places[:, is_free]), axis=0)
-        is_lasting = (limit.law * graph.out).any() or self._network.problem.has_orders
-        states = graph.states[:, is_free]
-        return not is_lasting or all(
-            (np.abs(states - place) <= 2 + 0.05 * np.abs(place)).all(axis=1).any()
+            self._places = self._search(graph, limit)
+        # A NaN matches any count.
+        return not any(
+            (np.abs(graph.states - place) > 2 + 0.05 * np.abs(place)).any(axis=1).all()
             for place in self._places
         )
+
+    def _search(self, graph: Truncation, limit: Limit) -> Floats:
+        network, reach = self._network, np.abs(graph.states).max()
+        is_timed = network.problem.has_orders
+        has_law = limit.law.any() and not (is_timed and limit.occupancy.any())
+        typical = graph.states[(limit.law if has_law else limit.occupancy).argmax()]
+        places = farfield.havens(network, typical, reach)
+        if is_timed:
+            # Paths that stop for good add nothing to the time of those that leave.
+            places = places[network.rates(places).any(axis=1)]
+        if network.is_free.any():
+            found = farfield.attractors(network, typical, reach)
+            found = found[network.at(network.has_left, np.round(found)) == 0]
+            places = np.concatenate([places, np.where(network.is_free, found, np.nan)])
+        return np.unique(np.round(places), axis=0)
 
 
 class _Escape:

@@ -61,6 +61,16 @@ class Network:
         return int(np.linalg.matrix_rank(self.changes)) if len(self.changes) else 0
 
     @cached_property
+    def independent(self) -> tuple[list[int], Floats]:
+        """Variables whose changes fix all others, and the matrix [these][variable] that does so."""
+        chosen: list[int] = []
+        for i in range(self.model.size):
+            if np.linalg.matrix_rank(self.changes[:, [*chosen, i]]) > len(chosen):
+                chosen.append(i)
+        links = np.linalg.lstsq(self.changes[:, chosen], self.changes, rcond=None)[0]
+        return chosen, links.round(12)
+
+    @cached_property
     def is_free(self) -> Any:
         """[variable]: whether it is in no conserved sum of counts, which would bound it."""
         from scipy.optimize import linprog

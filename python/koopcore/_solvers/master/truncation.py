@@ -16,8 +16,10 @@ _SPEED = 0.3
 
 
 class Truncation:
-    def __init__(self, network: Network, equation: _core.MasterEquation) -> None:
+    def __init__(self, network: Network, equation: _core.MasterEquation, effort: float = 1) -> None:
+        """`effort` is the share of the limit on work that a factorisation may take."""
         self._network, self._equation = network, equation
+        self._most_work = effort * _SPEED * network.most_work
         states, mass, is_live, removal, earning, targets, rates = equation.snapshot(True)
         network.largest = max(network.largest, len(states))
         network.settings.check(TASK, 4 * (targets.nbytes + rates.nbytes))
@@ -51,9 +53,8 @@ class Truncation:
         if kept is not None:
             leaving = (leaving + rates @ (~kept).astype(float))[kept]
             rates, states = rates[np.flatnonzero(kept)][:, np.flatnonzero(kept)], states[kept]
-        work, limits = _SPEED * self._network.most_work, self._network.settings.limits()
         arrays = (rates.indptr, rates.indices, rates.data, leaving, states)
-        return _core.ChainFactors(*arrays, work, limits)
+        return _core.ChainFactors(*arrays, self._most_work, self._network.settings.limits())
 
     def grow(self, occupancy: Floats, count: float) -> None:
         """After this, the arrays here describe the old graph."""
