@@ -56,9 +56,14 @@ class Landings:
         places = list(self._from)
         for i, size in self._jump.sizes.items():
             places[i] = places[i] + self._equation.sample(size, self._from, marks=marks)
-        for axis, side, end in self._walls() * 4 if mirrored else ():
-            if end.wall is not Wall.EXIT:
-                places[axis] = end.place + (1 - 2 * side) * np.abs(places[axis] - end.place)
+        mirrors = [wall for wall in self._walls() if mirrored and wall[2].wall is not Wall.EXIT]
+        for axis, side, end in mirrors:
+            depth = np.abs(places[axis] - end.place)
+            if sum(other == axis for other, *_ in mirrors) == 2:
+                # Between two mirrors, a long jump is folded as often as it takes.
+                width = abs(self._equation.ends[axis][1 - side].place - end.place)
+                depth = np.where(depth > width, np.abs((depth + width) % (2 * width) - width), depth)
+            places[axis] = end.place + (1 - 2 * side) * depth
         return places
 
     def _edges(self, edges: Floats) -> Floats:
