@@ -96,7 +96,7 @@ NETWORKS = [
         5,
         "A",
         lambda a, b, c: a,
-        (52, 52, 52),
+        (49, 49, 49),
     ),
 ]
 
@@ -126,15 +126,12 @@ def beside_rebop(network: Network, paths: int) -> None:
         # A number is mass action to rebop, which is much faster than a formula.
         ratios = [propensity(*[n] * len(network.start)) / math.perm(n, len(used)) for n in (5, 9)]
         peer.add_reaction(ratios[0] if math.isclose(*ratios) else rate, list(used), list(made))
-    # Its result objects cost more than a short path, so their time is taken off.
-    spent = []
-    for end in (network.T, 1e-9):
-        began = time.perf_counter()
-        runs = [peer.run(network.start, end, 1, rng=seed) for seed in range(paths)]
-        spent.append((time.perf_counter() - began) / paths)
-        if end == network.T:
-            sample = np.array([run[network.observable].values[-1] for run in runs])
-    each = spent[0] - spent[1] if spent[0] > 1.2 * spent[1] else spent[0]
+    # The xarray that its wrapper builds costs more than a short path, so its core is called.
+    peer.gillespie.set_init(network.start)
+    began = time.perf_counter()
+    runs = [peer.gillespie.run(network.T, 1, params={}, seed=seed)[1] for seed in range(paths)]
+    each = (time.perf_counter() - began) / paths
+    sample = np.array([run[network.observable][-1] for run in runs])
     needed = (sample.std() / (5e-4 * sample.mean())) ** 2
     question = (network.observable, network.T, network.start)
     [ours] = best_times(lambda: kc.expectation(network.sde(), *question, rtol=5e-4), seconds=0.5)
@@ -153,7 +150,7 @@ def a_million_states() -> None:
         f"0 -> X{k} @ 900/(1 + X{(k + 1) % 3}/1e4); X{k} -> 0 @ X{k}" for k in range(3)
     )
     began = time.perf_counter()
-    result = kc.expectation(kc.SDE.parse(text), "X0", 0.068, [0, 0, 0], time_limit=300)
+    result = kc.expectation(kc.SDE.parse(text), "X0", 0.07, [0, 0, 0], time_limit=300)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(f"{result}: {duration(time.perf_counter() - began)}, {peak:,.0f} MB at the peak")
 

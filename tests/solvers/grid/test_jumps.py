@@ -145,3 +145,10 @@ def test_mass_on_a_step_is_refused(model, condition):
 def test_an_exit_that_a_jump_can_clear_is_refused():
     with pytest.raises(kc.ConvergenceError, match="fixed walls"):
         kc.first_passage(SHOT, "3 <= x <= 3.5", [1], **GRID).cdf(1)
+
+
+def test_a_long_jump_is_folded_between_two_walls():
+    sde = parse("dx = 0.3 dW + J dN; rate(dN) = 0.8; J ~ normal(0, 3); reflect(x) = [0, 1]")
+    rate = -0.045 * math.pi**2 + 0.8 * math.expm1(-4.5 * math.pi**2)
+    exact = math.cos(0.2 * math.pi) * math.exp(2 * rate)
+    assert_within(kc.expectation(sde, "cos(pi*x)", 2, [0.2], **GRID), exact)

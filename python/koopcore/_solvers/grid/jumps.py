@@ -62,7 +62,9 @@ class Landings:
             if sum(other == axis for other, *_ in mirrors) == 2:
                 # Between two mirrors, a long jump is folded as often as it takes.
                 width = abs(self._equation.ends[axis][1 - side].place - end.place)
-                depth = np.where(depth > width, np.abs((depth + width) % (2 * width) - width), depth)
+                depth = np.where(
+                    depth > width, np.abs((depth + width) % (2 * width) - width), depth
+                )
             places[axis] = end.place + (1 - 2 * side) * depth
         return places
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -60,14 +61,14 @@ class Probes:
                 self.trail.append((moved, began[taken]))
         return self
 
-    def _change(self, here: Floats, time: Floats, step: Floats) -> tuple[Floats, Floats]:
+    def _change(self, here: Floats, time: Floats, step: Floats) -> tuple[Floats, Any]:
         """Of a linearly implicit Euler step; and whether each point is at rest."""
         network, size = self._network, here.shape[1]
         nudges = _NUDGE * (np.abs(here) + 1)[:, :, None]
         nudged = here[:, None, :] + np.eye(size + 1, size, -1) * nudges.swapaxes(1, 2)
         parts = network.drift(nudged.reshape(-1, size), np.repeat(time, size + 1))
         drift, gross = (part.reshape(nudged.shape) for part in parts)
-        is_still = (np.abs(drift[:, 0]) <= 1e-10 * gross[:, 0]).all(axis=1)
+        is_still: Any = (np.abs(drift[:, 0]) <= 1e-10 * gross[:, 0]).all(axis=1)
         slopes = (drift[:, 1:] - drift[:, :1]) / nudges
         # Long steps would magnify the rounding of a conserved sum, so it is kept exactly.
         chosen, links = network.independent
