@@ -14,7 +14,8 @@ from ..._runtime.failures import Code, Failure, Refusal
 from . import farfield
 from .limit import Limit
 from .network import STEADY, Network
-from .rows import Column, Rows, largest
+from .reach import Reach
+from .rows import Column, Rows, cloud_of, largest
 from .starts import DEPENDS_ON_START, Start
 from .truncation import Truncation
 
@@ -33,14 +34,18 @@ def truncations(network: Network, start: Start, first: int) -> Iterator[tuple[Tr
     graph = Truncation(network, equation)
     graph.grow(graph.mass, first)
     seen: Any = np.zeros(0)
+    effort = 1.0
     while True:
-        graph = Truncation(network, equation)
+        graph = Truncation(network, equation, effort)
         hint = np.pad(seen, (0, equation.size() - len(seen)))[graph.live]
         limit = Limit(graph, can_end, hint + 1e-200 * graph.mass)
         yield graph, limit
         if not len(graph.frontier):
             return
         seen = np.bincount(graph.live, limit.law)
+        # A graph whose paths are mostly at its edge must still grow many times over.
+        usual = limit.law if (limit.law * graph.out).any() else limit.occupancy
+        effort = 0.05 if usual @ (graph.out > 0) > 0.5 * usual.sum() else 1.0
         weights = limit.occupancy + limit.doubt / np.where(graph.out > 0, graph.out, 1)
         graph.grow(weights, graph.size * (1 if network.rank < 3 else 0.6))
 
@@ -50,9 +55,9 @@ def solve(network: Network, start: Start) -> Column:
     paid = start.paid * (np.eye(1, rows.count)[0] if problem.has_orders else np.ones(rows.count))
     if not len(start.mass):
         return Column(paid[None], 4 * EPSILON * np.abs(paid[None]) + start.lost)
-    escape, wells = _Escape(network, rows), Wells(network)
+    escape, wells, reach = _Escape(network, rows), Wells(network), Reach(network, math.inf)
     for graph, limit in truncations(network, start, _FIRST_STATES):
-        values, sizes, truncation = _read(network, rows, graph, limit, start.lost)
+        values, sizes, truncation = _read(network, rows, reach, graph, limit, start.lost)
         values += paid
         scale = np.abs(values) if problem.places is not None else sizes + np.abs(paid)
         rounding = EPSILON * (64 + 4 * graph.size) * scale
@@ -78,13 +83,14 @@ def solve(network: Network, start: Start) -> Column:
 
 
 def _read(
-    network: Network, rows: Rows, graph: Truncation, limit: Limit, lost: float
+    network: Network, rows: Rows, reach: Reach, graph: Truncation, limit: Limit, lost: float
 ) -> tuple[Floats, Floats, Floats]:
     """[row]: the values, their sizes, and the errors of truncation."""
-    cloud, lost = graph.cloud(), lost + limit.leak + 2 * limit.doubt.sum()
+    lost += limit.leak + 2 * limit.doubt.sum()
+    cloud = reach.cloud(graph.frontier, graph.box(), math.inf if lost else 0)
     payment = largest(network, network.at_exit, cloud)
     is_timed = network.problem.has_orders or network.running != 0
-    wait = _BEYOND * limit.longest_wait() if is_timed and lost else 0.0
+    wait = _BEYOND * max(limit.longest_wait(), reach.longest_wait) if is_timed and lost else 0.0
     with np.errstate(all="ignore"):
         if not network.problem.has_orders:
             law = limit.law
@@ -126,19 +132,32 @@ class Wells:
 
     def are_seen(self, graph: Truncation, limit: Limit) -> bool:
         """Whether the graph reaches every point at which the mean velocity comes to rest."""
-        if not len(graph.frontier) or not (is_free := self._network.is_free).any():
+        # Not by the law at the edge, which underflows long before a far well is reached.
+        is_lasting = graph.out[~limit.is_passing].any() or self._network.problem.has_orders
+        if not (len(graph.frontier) and is_lasting):
             return True
         if self._places is None:
-            typical = graph.states[(limit.law if limit.law.any() else limit.occupancy).argmax()]
-            places = farfield.attractors(self._network, typical, np.abs(graph.states).max())
-            places = places[self._network.at(self._network.has_left, np.round(places)) == 0]
-            self._places = np.unique(np.round(places[:, is_free]), axis=0)
-        is_lasting = (limit.law * graph.out).any() or self._network.problem.has_orders
-        states = graph.states[:, is_free]
-        return not is_lasting or all(
-            (np.abs(states - place) <= 2 + 0.05 * np.abs(place)).all(axis=1).any()
+            self._places = self._search(graph, limit)
+        # A NaN matches any count.
+        return not any(
+            (np.abs(graph.states - place) > 2 + 0.05 * np.abs(place)).any(axis=1).all()
             for place in self._places
         )
+
+    def _search(self, graph: Truncation, limit: Limit) -> Floats:
+        network, reach = self._network, np.abs(graph.states).max()
+        is_timed = network.problem.has_orders
+        has_law = limit.law.any() and not (is_timed and limit.occupancy.any())
+        typical = graph.states[(limit.law if has_law else limit.occupancy).argmax()]
+        places = farfield.havens(network, typical, reach)
+        if is_timed:
+            # Paths that stop for good add nothing to the time of those that leave.
+            places = places[network.rates(places).any(axis=1)]
+        if network.is_free.any():
+            found = farfield.attractors(network, typical, reach)
+            found = found[network.at(network.has_left, np.round(found)) == 0]
+            places = np.concatenate([places, np.where(network.is_free, found, np.nan)])
+        return np.unique(np.round(places), axis=0)
 
 
 class _Escape:
@@ -170,7 +189,8 @@ class _Escape:
         if len(self._values) < 3:
             return None
         before, change = np.abs(np.diff(self._values[-3:], axis=0))
-        errors = 2 * change + 2 * limit.doubt.sum() * self._rows.largest(graph.cloud())
+        worth = self._rows.largest(cloud_of(graph.frontier, graph.box()))
+        errors = 2 * change + 2 * limit.doubt.sum() * worth
         rounding = rounding + EPSILON * graph.size * np.abs(far)
         is_falling = (change <= 0.3 * before + rounding).all()
         is_met = is_falling and (errors <= 0.5 * tolerance).all()
