@@ -51,7 +51,7 @@ _TEMPLATES = {
     Code.OUT_OF_MEMORY: "{task} needs more than {megabytes:,.0f} MB; "
     "raise {memory_limit} or {rtol}",
     Code.OUT_OF_WORK: "{task} does not converge to this tolerance at this T",
-    Code.OVERFLOW: "the value overflows a double; try a shorter T",
+    Code.OVERFLOW: "the value, or the time to settle, overflows a double; try a shorter, finite T",
     Code.ROUNDING: "rounding alone is larger than the tolerance; raise {rtol} or {atol}",
     Code.SINGULAR_MATRIX: "a matrix is singular to working precision, as it is when the rates of "
     "the model are too far apart",

@@ -68,6 +68,18 @@ def test_the_chance_of_ruin():
     assert_within(ruin.probability(), np.exp(-np.array([0.5, 2, 10]) / 3) / 1.5)
 
 
+def test_ruin_from_a_start_that_few_jumps_leave():
+    sde = parse("dx = 1.86 dt - J dN; rate(dN) = 1; J ~ exponential(0.94)")
+    truth = 0.94 / 1.86 * math.exp(-(1 / 0.94 - 1 / 1.86) * 3.39)
+    assert_within(kc.first_passage(sde, "x < 0", 3.39).probability(), truth)
+
+
+def test_a_passage_by_jumps_alone():
+    """The jumps that fit below a level are Poisson in number."""
+    sde = parse("dx = J dN; rate(dN) = 2; J ~ exponential(0.5)")
+    assert_within(kc.first_passage(sde, "x >= 3", 0).mean(), (1 + 3 / 0.5) / 2)
+
+
 def test_a_jump_exits_where_it_lands():
     """The depth of ruin is exponential, whatever came before."""
     depth = kc.expectation(INSURER, 0, np.inf, [2], until="x < 0", at_exit="x^2")

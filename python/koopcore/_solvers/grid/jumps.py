@@ -145,7 +145,7 @@ class Landings:
             raise Refusal(Code.UNDEFINED_ON_GRID, place=f"the end of {self._jump.title}")
         step = max(1, int(_PRODUCTS_AT_ONCE / per_row))
         parts = [
-            self._spread(weights[k : k + step], [own[k : k + step] for own in places])
+            self._on_nodes(weights[k : k + step], [own[k : k + step] for own in places])
             for k in range(0, len(weights), step)
         ]
         means = np.broadcast_to(np.concatenate(parts).reshape(*compact, count), (*shape, count))
@@ -156,7 +156,7 @@ class Landings:
         means = np.where(np.abs(means) > 1e-25, means, 0).reshape(-1, count)
         return columns, means - (columns == nodes.reshape(-1, 1))
 
-    def _spread(self, weights: Floats, places: list[Floats]) -> Floats:
+    def _on_nodes(self, weights: Floats, places: list[Floats]) -> Floats:
         """[row][node of the axes that move]"""
         factors = []
         for i, own in zip(self._moved, places, strict=True):

@@ -66,6 +66,15 @@ class Line:
             speed = speed + (rates * np.nan_to_num(steps, posinf=0, neginf=0)).sum(axis=-1)
         return speed
 
+    def reaches_of_jumps(self, place: float) -> list[float]:
+        """The root mean square of each jump from there, in y."""
+        point, found = list(self.others[0]), []
+        point[self.axis], slope, _ = self.chart.to_x(np.float64(place))
+        for jump in self.equation.jumps_on(self.axis):
+            sizes, rates = self.equation.leaps(jump, self.axis, point, self.times[0])
+            found.append(float(np.sqrt(rates @ sizes**2 / rates.sum()) / slope))
+        return [reach for reach in found if 0 < reach < math.inf]
+
     def landing_on(self, place: float, points: Floats) -> list[float]:
         """From where a jump with a sharp edge to its sizes just reaches a place."""
         found = []

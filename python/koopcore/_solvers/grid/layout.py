@@ -111,7 +111,9 @@ class Span:
             place = self.box[side]
             kinks += [place] * end.is_rough
             sharp += [place] * (end.wall is Wall.EXIT)
-            kinks += line.landing_on(end.place, points) if end.wall is Wall.EXIT else []
+            if end.wall is Wall.EXIT:
+                kinks += line.landing_on(end.place, points)
+                layers += [Cluster(place, 2 * reach) for reach in line.reaches_of_jumps(place)]
             layers += self._wall_layer(side)
             if equation.size < (2 if end.wall is Wall.DEGENERATE else 3):
                 # One-sided differences have a lower order, which closer nodes make up for.

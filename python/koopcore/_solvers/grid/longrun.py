@@ -218,6 +218,9 @@ class LongRun:
             lost = chance * cost
             if equation.jumps and face in frozen:
                 lost = cost + leak.change_since_midway(scheme, layout[face[0]], face[1], limits)
+                # A face from which one jump can still reach the exit is too near to stop paths.
+                on_face = scheme.flat(scheme.face(*face)) > 0
+                lost = lost + scale * max(own.exit_chance[on_face].max() for own in scheme.landings)
                 met[face] = 0
             elif equation.jumps:
                 jumps, there = leak.jumped(scheme, face, chain.rates, exposure[0], 0.0)

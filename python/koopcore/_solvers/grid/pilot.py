@@ -199,6 +199,8 @@ def _step(equation: Equation) -> _core.Program:
     ]
 
     coarseness: list[list[Sequence[Value]]] = [[] for _ in range(size)]
+    # A step with no jump still counts the mean square of one, or it would look rough at any length.
+    leaps: list[list[Sequence[Value]]] = [[] for _ in range(size)]
     scores = iter(range(dt + 1 + size, dt + 1 + _noises(equation)))
     for jump in equation.jumps:
         # At most one a step, with the right mean.
@@ -212,6 +214,7 @@ def _step(equation: Equation) -> _core.Program:
         for i, part in jump.sizes.items():
             moved[i] = add([moved[i]], [happens, leap := here.value(part)])
             coarseness[i].append([0.3, chance, chance, leap, leap])
+            leaps[i].append([chance, leap, leap])
         for gap, payoff in _exits(equation, beyond=True):
             is_inside = before.emit("max", before.emit("sign", at(moved, late).value(gap)), 0.0)
             paid.append([kept, add([1.0], [-1.0, is_inside]), at(moved, late).value(payoff)])
@@ -233,7 +236,10 @@ def _step(equation: Equation) -> _core.Program:
             share = add([1 / (high.place - low.place), noise[i], noise[i]])
             defects[i] = add([defects[i]], [bounced, drift[i], drift[i], dt, dt], [share, share])
     # A move that rounding swallows counts as that small one.
-    squares = [add([c, c, is_live], [1e-24, i, i]) for i, c in enumerate(changes)]
+    squares = [
+        add([c, c, is_live], [1e-24, i, i], [is_live, add(*leaps[i])])
+        for i, c in enumerate(changes)
+    ]
     changes = [add([change, is_live]) for change in changes]
     return before.finish([*changes, add([kept], [-1.0, weight]), add(*paid), *defects, *squares])
 

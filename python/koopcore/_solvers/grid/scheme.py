@@ -128,6 +128,7 @@ class Scheme:
             if equation.variance(axis) == 0 and not equation.varies_in_time:
                 # Without noise, paths leave only where the drift takes them out.
                 nodes = nodes & ((2 * side - 1) * self.sample(equation.drift[axis]) >= 0)
+                nodes = nodes & (equation.drift[axis] != 0 or not equation.jumps_on(axis))
             found.append((self.flat(nodes), equation.ends[axis][side].payoff))
         if equation.gap is not None:
             found.insert(0, (self._outside.ravel(), equation.gap_payoff))

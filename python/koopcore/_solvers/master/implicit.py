@@ -48,7 +48,7 @@ class Implicit:
             if found is None:
                 self._window = window / 3
                 continue
-            mass, occupancy, error, doubt, vectors = found
+            mass, occupancy, error, uncertainty, vectors = found
             if (leak := graph.flux(occupancy).sum()) > self._allowed:
                 graph.grow(np.abs(occupancy), graph.size / 2 + 64)
                 if retries % 3 == 0 and leak > 1e-3:
@@ -60,7 +60,7 @@ class Implicit:
             self._equation.seed(graph.states[kept], mass[kept], blend, limits)
             lost = leak + error + np.abs(mass[~kept]).sum()
             earnings = graph.earning * occupancy
-            yield window, lost, earnings.sum(), np.abs(earnings).sum(), doubt
+            yield window, lost, earnings.sum(), np.abs(earnings).sum(), uncertainty
             if window >= self._window:
                 self._window = window * (1.2 if vectors > 40 or retries > 3 else 4)
             left, retries = left - window, 0
@@ -95,8 +95,8 @@ class Implicit:
                     change <= max(self._allowed, _ROUNDING) * size and before < 1e-4 * size
                 ):
                     blur = _ROUNDING * np.abs(now[1]) + (0 if is_whole else gap[1])
-                    doubt = window * np.abs(graph.earning) @ blur
-                    return now[0], window * now[1], change + _ROUNDING * size, doubt, m
+                    uncertainty = window * np.abs(graph.earning) @ blur
+                    return now[0], window * now[1], change + _ROUNDING * size, uncertainty, m
                 earlier, before = now, change
             basis[m] = vector / small[m, m - 1]
         return None

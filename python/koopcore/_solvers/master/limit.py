@@ -40,7 +40,7 @@ class Limit:
         #: The law at infinite time.
         self.law = shares * law
         #: The share of it that is in doubt, for each state that it stems from.
-        self.doubt = self.law * graph.out * memory
+        self.uncertainty = self.law * graph.out * memory
 
     def spent(self, mass: Floats) -> Floats:
         times = np.zeros(len(mass))

@@ -46,7 +46,7 @@ def truncations(network: Network, start: Start, first: int) -> Iterator[tuple[Tr
         # A graph whose paths are mostly at its edge must still grow many times over.
         usual = limit.law if (limit.law * graph.out).any() else limit.occupancy
         effort = 0.05 if usual @ (graph.out > 0) > 0.5 * usual.sum() else 1.0
-        weights = limit.occupancy + limit.doubt / np.where(graph.out > 0, graph.out, 1)
+        weights = limit.occupancy + limit.uncertainty / np.where(graph.out > 0, graph.out, 1)
         graph.grow(weights, graph.size * (1 if network.rank < 3 else 0.6))
 
 
@@ -69,7 +69,7 @@ def solve(network: Network, start: Start) -> Column:
             break
         if (
             graph.size > _PATIENCE
-            and limit.leak + limit.doubt.sum() > 0.01
+            and limit.leak + limit.uncertainty.sum() > 0.01
             and wells.are_missing(graph)
         ):
             raise Refusal(Code.COUNTS_NEVER_SETTLE)
@@ -86,7 +86,7 @@ def _read(
     network: Network, rows: Rows, reach: Reach, graph: Truncation, limit: Limit, lost: float
 ) -> tuple[Floats, Floats, Floats]:
     """[row]: the values, their sizes, and the errors of truncation."""
-    lost += limit.leak + 2 * limit.doubt.sum()
+    lost += limit.leak + 2 * limit.uncertainty.sum()
     cloud = reach.cloud(graph.frontier, graph.box(), math.inf if lost else 0)
     payment = largest(network, network.at_exit, cloud)
     is_timed = network.problem.has_orders or network.running != 0
@@ -174,14 +174,16 @@ class _Escape:
         network = self._network
         if not len(graph.frontier) or network.model.generator.killing != 0:
             return None
-        flux = graph.flux(limit.occupancy + limit.doubt / np.where(graph.out > 0, graph.out, 1))
+        flux = graph.flux(
+            limit.occupancy + limit.uncertainty / np.where(graph.out > 0, graph.out, 1)
+        )
         ray = farfield.escape_ray(network, graph.frontier[flux.argmax()], network.is_free)
         if ray is None:
             self._values.clear()
             return None
         far, *others = (self._rows.read(state[None], np.ones(1))[0] for state in ray[::-16][:4])
         is_level = all(np.array_equal(far, other) for other in others)
-        if not is_level or network.running != 0 or limit.doubt.sum() > 0.01:
+        if not is_level or network.running != 0 or limit.uncertainty.sum() > 0.01:
             if graph.size > 10 * _FIRST_STATES:
                 raise Refusal(Code.COUNTS_NEVER_SETTLE)
             return None
@@ -190,7 +192,7 @@ class _Escape:
             return None
         before, change = np.abs(np.diff(self._values[-3:], axis=0))
         worth = self._rows.largest(cloud_of(graph.frontier, graph.box()))
-        errors = 2 * change + 2 * limit.doubt.sum() * worth
+        errors = 2 * change + 2 * limit.uncertainty.sum() * worth
         rounding = rounding + EPSILON * graph.size * np.abs(far)
         is_falling = (change <= 0.3 * before + rounding).all()
         is_met = is_falling and (errors <= 0.5 * tolerance).all()

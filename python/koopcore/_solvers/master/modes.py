@@ -30,7 +30,9 @@ def solve(network: Network, count: int) -> Modes:
     for graph, limit in truncations(network, any_start(network), _FIRST_STATES):
         values, errors = _slowest(network, graph, count)
         if len(graph.frontier):
-            is_covered = limit.leak + limit.doubt.sum() < 1e-3 and wells.are_seen(graph, limit)
+            is_covered = limit.leak + limit.uncertainty.sum() < 1e-3 and wells.are_seen(
+                graph, limit
+            )
             is_comparable = is_covered and len(earlier) == len(values)
             errors = errors + (2 * np.abs(values - earlier) if is_comparable else np.inf)
         is_met = (errors <= settings.rtol * np.abs(values) + 1e-3 * settings.atol).all()

@@ -66,8 +66,8 @@ def _product(network: Network) -> Start:
             mean, moved = (part[0, 1] for part in law.moments(2))
             if not np.isfinite(mean):
                 raise Refusal(Code.START_TOO_HEAVY)
-            spread = np.abs(nodes - law.centre) @ weights
-            lost += joint.size * _LIGHTEST + (abs(moved - mean) / spread if spread else 0)
+            deviation = np.abs(nodes - law.centre) @ weights
+            lost += joint.size * _LIGHTEST + (abs(moved - mean) / deviation if deviation else 0)
     start = without_exits(network, states, mass)
     start.lost = lost
     return start

@@ -30,7 +30,7 @@ class Stepper:
         self.lost = 0.0
         self.earned = self.earned_size = 0.0
         #: A further error of `earned`.
-        self.doubt = 0.0
+        self.uncertainty = 0.0
         self.products = 0
 
     def seed(self, start: Start, blend: Blend) -> None:
@@ -66,9 +66,9 @@ class Stepper:
                 from .implicit import Implicit  # SciPy is slow to import
 
                 self._implicit = Implicit(network, self.equation, self._allowed)
-        for elapsed, lost, earned, size, doubt in self._implicit.advance(duration, blend):
+        for elapsed, lost, earned, size, uncertainty in self._implicit.advance(duration, blend):
             self._count(elapsed, lost, earned, size, 0)
-            self.doubt += doubt
+            self.uncertainty += uncertainty
 
     def _count(
         self, elapsed: float, lost: float, earned: float, size: float, products: int

@@ -149,4 +149,9 @@ def _read(
     sizes += stepper.earned_size
     worth += time * largest(network, network.running, cloud, during)
     scale = np.abs(values) if network.problem.places is not None else sizes
-    return [values + stepper.earned, sizes, stepper.lost * worth, rounding * scale + stepper.doubt]
+    return [
+        values + stepper.earned,
+        sizes,
+        stepper.lost * worth,
+        rounding * scale + stepper.uncertainty,
+    ]
