@@ -214,7 +214,7 @@ def _step(equation: Equation) -> _core.Program:
         for i, part in jump.sizes.items():
             moved[i] = add([moved[i]], [happens, leap := here.value(part)])
             coarseness[i].append([0.3, chance, chance, leap, leap])
-            leaps[i].append([chance, leap, leap])
+            leaps[i].append([before.emit("abs", chance), leap, leap])
         for gap, payoff in _exits(equation, beyond=True):
             is_inside = before.emit("max", before.emit("sign", at(moved, late).value(gap)), 0.0)
             paid.append([kept, add([1.0], [-1.0, is_inside]), at(moved, late).value(payoff)])
