@@ -146,7 +146,7 @@ KOOPCORE_INLINE void arm(Stream stream, const Clocks& clocks, std::size_t unifor
 }
 
 KOOPCORE_INLINE Tick tick(const Program& event, std::size_t size, double* registers,
-                           Clocks& clocks) {
+                          Clocks& clocks) {
   alignas(64) double found[4][kBlock] = {};  // passed, used, fired, fault
   for (std::size_t k = 0; k < 4; ++k) {
     copy_where(clocks.active, registers + (event.outputs[size + k] * kBlock), found[k]);
@@ -229,8 +229,8 @@ KOOPCORE_INLINE void tally(const double* values, double centre, std::size_t coun
                            double* exposure) {                                                  \
       detail::arm(stream, clocks, uniforms, exposure);                                          \
     }                                                                                           \
-    TARGET static Tick tick(const Program& event, std::size_t size, double* registers,         \
-                             Clocks& clocks) {                                                  \
+    TARGET static Tick tick(const Program& event, std::size_t size, double* registers,          \
+                            Clocks& clocks) {                                                   \
       return detail::tick(event, size, registers, clocks);                                      \
     }                                                                                           \
     TARGET static void tally(const double* values, double centre, std::size_t count,            \
