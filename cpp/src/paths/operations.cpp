@@ -5,7 +5,7 @@ namespace {
 
 // Marsaglia and Tsang's rejection method (ACM TOMS 26, 2000), on a stream that `key` names.
 double gamma_number(double shape, double key) {
-  if (!(shape > 0 && std::isfinite(shape))) return std::numeric_limits<double>::quiet_NaN();
+  if (!std::isfinite(shape) || shape <= 0) return std::numeric_limits<double>::quiet_NaN();
   const auto bits = same_bits<std::uint64_t>(key);
   const double d = (shape < 1 ? shape + 1 : shape) - (1.0 / 3);
   for (std::uint32_t attempt = 0;; ++attempt) {
@@ -77,7 +77,8 @@ void feller_near_zero(double* __restrict out, const double* mean, const double* 
                       const double* normal) {
   for (std::size_t i = 0; i < kBlock; ++i) {
     const double square = mean[i] * mean[i];
-    if (!(mean[i] > 0 && variance[i] > kNearZero * square)) continue;
+    const bool is_near_zero = mean[i] > 0 && variance[i] > kNearZero * square;
+    if (!is_near_zero) continue;
     const double positive = 2 * square / (variance[i] + square);
     const double tail = std::erfc(normal[i] * std::sqrt(0.5)) / 2;
     out[i] = tail < positive ? mean[i] / positive * std::log(positive / tail) : 0;

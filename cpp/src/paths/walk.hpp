@@ -73,7 +73,7 @@ class Walks {
   void step(Copy& copy, double time, double size, Draws draws);
   void load(Copy& copy, Draws draws);
   void events(Copy& copy, double time, double duration);
-  [[nodiscard]] double* row(const Copy& copy, std::size_t index) const {
+  [[nodiscard]] static double* row(const Copy& copy, std::size_t index) {
     return &copy.registers[index * kBlock];
   }
 

@@ -93,4 +93,12 @@ def unless_failed(result: Outcome, answer: Answer, settings: Settings) -> Outcom
     value, error = answer.values[worst], answer.errors[worst]
     which = "the best estimate" if excess.size == 1 else "the worst entry"
     estimate = f"{which} is {with_error(value, error)}" if np.isfinite(error) else ""
-    raise ConvergenceError(describe_all(answer.failures, estimate), result)
+    failures = answer.failures
+    with np.errstate(all="ignore"):
+        reached = float(1.5 * settings.tightening * error / np.abs(value))
+    if failures[0].code is Code.OUT_OF_TIME and reached < 1:
+        # The sampler's advice is of no use where another solver has already come closer.
+        kept = [own for own in failures if own.data.get("reachable", 0) <= reached]
+        if not any(own.code is Code.OUT_OF_REACH for own in kept):
+            failures = [*kept, Failure(Code.LOOSER_IS_MET, reached=reached)]
+    raise ConvergenceError(describe_all(failures, estimate), result)

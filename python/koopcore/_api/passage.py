@@ -182,8 +182,9 @@ class FirstPassage:
             is_unreachable = not np.any(chance) and not np.any(blur)
             cause = "the exit cannot be reached" if is_unreachable else "some paths never leave"
             found.notes = (f"infinite: {cause if never_ends.any() else 'the tail is too heavy'}",)
-        elif len(found.notes) > 1 and not found.answer.failures:
-            found.notes = (found.notes[0], f"met rtol {options.rtol:g}")
+        elif len(found.notes) > 1:
+            verdict = "missed" if found.answer.failures else "met"
+            found.notes = (found.notes[0], f"{verdict} rtol {options.rtol:g}")
         result = found.result(value, error, name=name)
         return result if np.isinf(value).all() else found.checked(result)
 

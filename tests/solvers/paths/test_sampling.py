@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from koopcore._solvers.sampling import job
 from references import assert_within
-from scipy import stats
+from scipy import special, stats
 
 INF = math.inf
 RING = kc.models.oscillator_ring(2)
@@ -63,6 +63,12 @@ def test_stiff_drift_takes_long_steps(text, observable, x0, truth):
     result = sampled(text, observable, 1, x0, 0.03)
     assert_within(result, truth, 1e-5 * truth)
     assert int(re.search(r"up to ([\d,]+) steps", repr(result))[1].replace(",", "")) < 900
+
+
+def test_angles_settle_on_the_circle():
+    text = "da = sin(b - a) dt + dW1; db = sin(a - b) dt + dW2"
+    result = sampled(text, "cos(a - b)", INF, [0, 0], 0.05)
+    assert_within(result, special.i1(2) / special.i0(2))
 
 
 def test_a_fast_exchange_keeps_its_slow_mode():

@@ -170,7 +170,8 @@ class Transient:
             ]
             chance, there, decay = (np.stack(parts, -1) for parts in zip(*found, strict=True))
             cost = there + scale
-            if chance.max() > 1e-3 and not equation.jumps and escapes(layout, *face):
+            is_stuck = chance.max() > 1e-3 or span.box[face[1]] == span.limits[face[1]]
+            if is_stuck and not equation.jumps and escapes(layout, *face):
                 share, amounts = leak.after_escape(span, face[1])
                 cost = np.fmin(cost, share * cost + amounts[:, None])
             leaks[face] = (chance[:, None] * cost * gain)[wanted]

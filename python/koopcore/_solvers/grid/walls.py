@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import sympy as sp
 
+from ..._model.periods import common_period
 from ..._model.roots import real_roots, singular_points
 from ..._model.scales import switches
 from ..._numerics.arrays import Floats
 from .equation import UNBOUNDED, End, Equation, Wall
-
-_LONGEST_COMMON_PERIOD = 16
 
 
 def special_places(equation: Equation, axis: int) -> list[float]:
@@ -173,20 +171,4 @@ def period(equation: Equation, axis: int) -> float | None:
         return None
     if any(size.has(symbol) for jump in equation.jumps for size in jump.sizes.values()):
         return None
-    rates = []
-    for part in equation.parts:
-        waves = {wave: sp.Dummy() for wave in part.atoms(sp.sin, sp.cos) if wave.has(symbol)}
-        slopes = {wave: wave.args[0].diff(symbol) for wave in waves}
-        plain = {wave: waves[wave] for wave, slope in slopes.items() if slope.is_number}
-        if part.xreplace(plain).has(symbol):
-            return None
-        rates += [abs(float(slopes[wave])) for wave in plain]
-    if not rates:
-        return None
-    ratios = [rate / min(rates) for rate in rates]
-    fractions = [Fraction(ratio).limit_denominator(_LONGEST_COMMON_PERIOD) for ratio in ratios]
-    multiple = math.lcm(*(fraction.denominator for fraction in fractions))
-    is_exact = np.allclose(ratios, [float(fraction) for fraction in fractions], rtol=1e-14, atol=0)
-    if not is_exact or multiple > _LONGEST_COMMON_PERIOD:
-        return None
-    return 2 * math.pi * multiple / min(rates)
+    return common_period(equation.parts, symbol)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import sympy as sp
 
 from ..._model.numeric import evaluate
+from ..._model.periods import common_period
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from ..paths.nodes import Nodes
@@ -41,13 +43,33 @@ def _digits(job: Job) -> float:
     return float(np.clip(1 - math.log10(job.settings.rtol or 1e-4), 3, 8))
 
 
+def _wrapping(job: Job) -> Callable[[Floats], Floats]:
+    """Makes [...][variable] bounded and periodic in each angle, which itself spreads for ever."""
+    model, generator = job.model, job.model.generator
+    parts = [*generator.coefficients, *job.quantity.parts]
+    waves = set().union(*(w.free_symbols for part in parts for w in part.atoms(sp.sin, sp.cos)))
+    periods = {
+        i: period
+        for i, symbol in enumerate(model.variables)
+        if symbol in waves and job.quantity.until is None and i not in dict(model.domain.walls)
+        if (period := common_period([part for part in parts if part.has(symbol)], symbol))
+    }
+
+    def wrapped(states: Floats) -> Floats:
+        phases = 2 * np.pi * states[..., list(periods)] / list(periods.values())
+        others = np.delete(states, list(periods), axis=-1)
+        return np.concatenate([np.cos(phases), np.sin(phases), others], axis=-1)
+
+    return wrapped
+
+
 def _first_time(job: Job) -> float:
     """When the paths first stop spreading as they began to, in whatever units."""
-    watched, size, last = job.with_states(), job.model.size, 0.0
+    watched, size, last, wrapped = job.with_states(), job.model.size, 0.0, _wrapping(job)
     start = watched.trace(Nodes.through([0.0], _NO_MARKS, 1.0), 64)[0][:, 0, -size - 1 :]
     for time in 4.0 ** np.arange(-25, 30):
         states = watched.trace(Nodes.through([time], _NO_MARKS, time / 4), 64)[0][:, 0, -size - 1 :]
-        moved = np.abs(states - start).sum()
+        moved = np.abs(wrapped(states) - wrapped(start)).sum()
         if not states[:, -1].sum() > start[:, -1].sum() / 2 or (
             last > 1e-9 * np.abs(start).sum() and not 1.3 < moved / last < 30
         ):
@@ -116,7 +138,7 @@ def _mixing_time(job: Job) -> tuple[float, Survey]:
     time = 4 * _first_time(job)
     found, watched, size = survey(job, [time]), job.with_states(), job.model.size
     starts, dt, began = _far_starts(job, found.cloud), min(found.dt / 2, time), job.meter.work
-    points, passed = np.repeat(starts, _GROUP, axis=0), 0.0
+    points, passed, wrapped = np.repeat(starts, _GROUP, axis=0), 0.0, _wrapping(job)
     for attempt in range(2 * _MOST_DOUBLINGS):
         # Far out the drift may be much stiffer, so the first steps are much shorter.
         marks = _NO_MARKS if passed else dt * 2.0 ** np.arange(-30, 4, 0.125)
@@ -129,7 +151,8 @@ def _mixing_time(job: Job) -> tuple[float, Survey]:
             dt /= 2
             continue
         points, passed = np.ascontiguousarray(values[:, 0, -size - 1 : -1]), passed + span
-        if _have_mixed(values[:, 0, :-1].reshape(len(starts), _GROUP, -1)):
+        seen = np.column_stack([values[:, 0, : -size - 1], wrapped(points)])
+        if _have_mixed(seen.reshape(len(starts), _GROUP, -1)):
             return passed, survey(job, [passed], dt=found.dt)
     raise Refusal(Code.PATHS_DO_NOT_MIX, time=passed)
 
