@@ -15,7 +15,7 @@ from .._planning.units import with_scaled_atol
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, LimitError, ModelError, warn
-from .._runtime.failures import Code
+from .._runtime.failures import Code, Failure
 from .._solvers import registry
 from .._solvers.base import Answer, Solver
 from .display import with_error

@@ -123,6 +123,8 @@ _TEMPLATES = {
     Code.TOO_FAST_FOR_PATHS: "the model changes too often in time for steps to follow; shorten T",
     Code.OUT_OF_REACH: "sampling would take about {duration} to meet this tolerance. Within the "
     "time limit it would meet about {rtol} = {reachable:.1g}; raise {rtol}, {atol} or {time_limit}",
+    Code.SAMPLED_NEAR_ZERO: "the value is too near zero for sampling to meet a relative tolerance; "
+    "pass an {atol} of about {atol_met:.1g}",
     Code.LOOSER_IS_MET: "it has come to about {rtol} = {reached:.1g}",
     Code.SAMPLES_DIVERGE: "sampled paths are not finite even with {steps:,} steps: the model "
     "explodes or is too stiff, or it or the observable is undefined where they go",

@@ -87,6 +87,7 @@ class Code(Enum):
 
     # The sampler.
     OUT_OF_REACH = auto()
+    SAMPLED_NEAR_ZERO = auto()
     LOOSER_IS_MET = auto()
     SAMPLES_DIVERGE = auto()
     SAMPLES_CLIPPED = auto()

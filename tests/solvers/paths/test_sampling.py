@@ -128,7 +128,8 @@ def test_a_density_at_a_point_is_refused():
         ("dx = 14*x dW", "x", 1, {}, "too heavy"),
         ("dx = dW", "log(x)", 1, {}, "not finite"),
         ("dx = (x - x^3) dt + 0.1 dW", "x", INF, {}, "still differ"),
-        ("dx = dW", "cos(x)", INF, {}, "still differ"),
+        ("dx = dW", "exp(-x^2)", INF, {}, "still differ"),
+        ("dx = dW", "x - 1 + sin(9*x)", 1, {}, "near zero.* atol of about"),
         ("dx = dt + dW", 0, INF, {"until": "x <= 0", "at_exit": 1}, "neither left"),
     ],
 )
