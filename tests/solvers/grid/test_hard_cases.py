@@ -1,7 +1,7 @@
 """Long horizons, and problems on which a grid is easily wrong without noticing."""
 
 from functools import partial
-from math import inf
+from math import inf, tanh
 
 import koopcore as kc
 from references import assert_honest, assert_within
@@ -148,4 +148,4 @@ def test_extinction_is_certain_however_long_it_takes():
 def test_a_gain_without_noise_that_comes_to_rest():
     """The error of the Kalman-Bucy filter has the variance that its gain P = tanh(t) says."""
     sde = kc.SDE.parse("de = -P*e dt + dW1 - P dW2; dP = (1 - P^2) dt")
-    assert_within(kc.expectation(sde, "e^2", 10, [0, 0], time_limit=600), np.tanh(10))
+    assert_within(kc.expectation(sde, "e^2", 10, [0, 0], time_limit=600), tanh(10))

@@ -157,7 +157,7 @@ def _require_reach(
         # Work goes as 1 / rtol^2. Half the limit is kept in hand, and `least` is a hope.
         looser = 1.5 * math.sqrt(2 * likely / (speed * settings.time_limit))
         reachable = min(looser * tolerance, 1.5 * error) / (value + 1e-300) * settings.tightening
-        if value < error and reachable > 0.5:
+        if value < error < estimate.base.deviation[entry] and reachable > 0.5:
             raise Refusal(Code.SAMPLED_NEAR_ZERO, atol_met=_rounded_up(reachable * value))
         raise Refusal(
             Code.OUT_OF_REACH, duration=_in_words(likely / speed), reachable=_rounded_up(reachable)
