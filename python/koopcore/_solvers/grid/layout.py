@@ -240,7 +240,7 @@ def lay_out(
     times: Sequence[float],
     box: Floats | None,
 ) -> Layout:
-    cloud = paths.cloud()
+    cloud = paths.cloud
     picks = np.random.default_rng(0).integers(len(cloud), size=_SAMPLES - 1)
     others = np.concatenate([np.median(cloud, axis=0)[None], cloud[picks]])
     is_steady = times[-1] == math.inf

@@ -152,7 +152,7 @@ class LongRun:
             (i, side) for i, side in faces if equation.killing == 0 and escapes(layout, i, side)
         ]
         scheme = Scheme(equation, axes_of(layout, fineness, self._settings), frozen)
-        cloud = self._paths.cloud()
+        cloud = self._paths.cloud
         guesses = np.median(cloud, axis=0)[None] if before is None else before.peaks
         chain = Chain(scheme, guesses, self._settings)  # type: ignore[arg-type]
         rows = np.array([project(scheme, part, 0.0) for part in equation.observables])
@@ -288,7 +288,7 @@ class LongRun:
         mean = function(self._paths.points[0]).mean(axis=1)
         # An outcome that no path has met still counts.
         deviation = np.sqrt(
-            np.abs(mean) * np.abs(limits[:, scheme.nearest(self._paths.cloud())]).max(axis=1)
+            np.abs(mean) * np.abs(limits[:, scheme.nearest(self._paths.cloud)]).max(axis=1)
         )
         return Claim(
             self._paths.times[-1],

@@ -87,7 +87,7 @@ class _Spectrum:
     the open faces are moved in and the clock is slowed further."""
 
     def __init__(self, count: int, paths: Paths, settings: Settings) -> None:
-        self._count, self._cloud, self._settings = count, paths.cloud()[::4], settings
+        self._count, self._cloud, self._settings = count, paths.cloud[::4], settings
         #: About the size of the last eigenvalue that is wanted.
         self._rate = 30 * count / paths.times[-1]
         self._boxes: list[Any] = []

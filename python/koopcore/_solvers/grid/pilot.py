@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -43,6 +44,7 @@ class Paths:
     #: [interval]
     roughness: Floats
 
+    @cached_property
     def cloud(self) -> Floats:
         """[point][variable]: where paths have been."""
         is_live = np.isfinite(self.points).all(axis=2) & (self.weights > 0)

@@ -174,7 +174,7 @@ def _in_region(
     def is_confirmed(level: Level) -> bool:
         if not is_faithful(equation):
             return True
-        cloud = paths.cloud().T
+        cloud = paths.cloud.T
         payoffs = [part for part in equation.sources if part is not equation.running]
         largest = max((np.abs(equation.sample(part, cloud)).max() for part in payoffs), default=0)
         return witness.confirms(pilot, paths, level.claims, largest)

@@ -108,7 +108,7 @@ class Transient:
         """No place that a pilot path has reached is slowed."""
         paths = self._paths
         if constant is not None:
-            visited = [(constant, paths.cloud()[::4])]
+            visited = [(constant, paths.cloud[::4])]
         else:
             every = max(1, scheme.size * len(paths.times) // 100_000)
             visited = [
