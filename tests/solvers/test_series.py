@@ -8,6 +8,7 @@ import pytest
 from references import assert_within, exponents, generator, random_system
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.special import digamma
 
 
 @pytest.mark.filterwarnings("ignore:the answer may be false")  # a quadratic drift
@@ -29,6 +30,15 @@ def test_random_systems_agree_with_a_large_truncation(seed):
         for i, j in np.ndindex(truth.shape):
             result = kc.element(sde, monomials[i], monomials[j], 0.25, rtol=rtol)
             assert_within(result, truth[i, j], uncertainty[i, j])
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e7, 1e15])
+def test_high_powers_of_a_large_unit_do_not_underflow(unit):
+    """By T = 30 the logistic model has its gamma law."""
+    sde = kc.SDE.parse(f"dx = x*(0.8 - 0.4*x/{unit}) dt + 0.14*x dW")
+    shape, rate = 1.6 / 0.14**2 - 1, 0.8 / 0.14**2
+    result = kc.expectation(sde, f"log(x/{unit})", 30, [1.4 * unit])
+    assert_within(result, digamma(shape) - math.log(rate), 1e-9)
 
 
 def test_far_target_has_relative_accuracy():

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "series/balance.hpp"
 #include "series/transport.hpp"
 
 namespace koopcore::detail {
@@ -66,7 +67,8 @@ class Refinement {
   Outcome solve_skipped_graph() {
     Discovery discovery(moves_, query_, job_.runtime);
     while (discovery.next_budget() <= skipped_budget_) discovery.grow(discovery.next_budget());
-    const Graph graph = compile(discovery, query_, job_.runtime);
+    Graph graph = compile(discovery, query_, job_.runtime);
+    balance(graph, job_.times.back());
     const std::optional<Ladder> ladder = choose_ladder(graph, stride_);
     if (!ladder) return Outcome::stalled;
     const std::size_t held = discovery.bytes() + graph.bytes();
@@ -112,6 +114,7 @@ class Refinement {
       reach = after * std::sqrt(after / std::max(before, 1.0));
     }
     Graph graph = compile(discovery, query_, job_.runtime);
+    balance(graph, job_.times.back());
     Statistics& statistics = best_.statistics;
     statistics.discovery_seconds += job_.runtime.seconds() - start;
     statistics.budget = discovery.budget();
