@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "graph/balance.hpp"
 #include "graph/kernels.hpp"
 #include "runtime/simd.hpp"
 
@@ -179,7 +180,8 @@ ResolventProducts resolvent_products(const Table& table, const Query& query, dou
   Runtime runtime(controls);
   Discovery discovery(table.moves(), query, runtime);
   discovery.grow(factors.back());
-  const Graph graph = compile(discovery, query, runtime);
+  Graph graph = compile(discovery, query, runtime);
+  balance(graph, time);
 
   std::vector<Run> runs;
   for (std::size_t product = factors.size(); product-- > 0;) {

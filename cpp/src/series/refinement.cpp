@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "series/balance.hpp"
+#include "graph/balance.hpp"
 #include "series/transport.hpp"
 
 namespace koopcore::detail {

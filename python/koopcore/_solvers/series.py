@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
+from .._language.equations import TIME
+from .._model.features import Feature
 from .._problem.expansion import Expansion
 from .._problem.problem import Problem
 from .._problem.settings import Settings
@@ -15,6 +17,8 @@ from .._runtime.failures import Code, Failure
 from .base import Answer
 
 _TRIAL_BUDGET = 5e8
+# Under noise, a function such as tanh(x) makes the series level off sooner than its changes show.
+_MARGIN_IF_LIFTED = 4.0
 # In the order of the core's enum.
 _OUTCOMES = (None, Code.SERIES_STALLED, Code.OUT_OF_WORK, Code.OUT_OF_TIME, Code.OUT_OF_MEMORY)
 
@@ -25,16 +29,21 @@ def solve(
     """Also whether the states were finitely many."""
     expansion = expansion or problem.expansion
     settings.progress.stage = "monomial series"
+    lifting = expansion.centred.lifting
+    is_lifted = Feature.NOISE in problem.features and any(
+        meaning.free_symbols - {TIME} for meaning in lifting.meanings()
+    )
+    margin = _MARGIN_IF_LIFTED if is_lifted else 1.0
     values, errors, outcome, jumps, states, is_closed = _core.series(
         expansion.centred.table,
         expansion.query,
         times,
-        settings.rtol,
-        settings.atol,
+        settings.rtol / margin,
+        settings.atol / margin,
         settings.budget,
         settings.limits(),
     )
-    code = _OUTCOMES[outcome]
+    code, errors = _OUTCOMES[outcome], margin * errors
     if expansion.starts is not None:
         values, errors = expansion.fold(values, errors)
         errors[~(errors >= 0)] = math.inf

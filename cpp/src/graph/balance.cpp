@@ -1,4 +1,4 @@
-#include "series/balance.hpp"
+#include "graph/balance.hpp"
 
 #include <algorithm>
 #include <cmath>
