@@ -142,7 +142,7 @@ class Transient:
             )
         # Rows that do not sum to exactly zero act as a faint killing.
         steps = (visits @ total_rate(sweep.rates)).T[:, None] / vectors.sum(axis=1)
-        gathered = 0.15 * EPSILON * steps * typical * gain + sweep.errors
+        gathered = 0.5 * EPSILON * steps * typical * gain + sweep.errors
         # What the steps gather is smoothed by the later ones, so a derivative amplifies it less.
         smoothed = gathered * np.minimum(1, 3 / np.sqrt(gain)) + _ROUGH * EPSILON * typical * gain
         rounding = rounding + np.fmin(gathered, smoothed)
