@@ -6,6 +6,9 @@ from enum import Enum, auto
 
 
 class Feature(Enum):
+    # Enum's own hash runs in Python, and every plan takes many.
+    __hash__ = object.__hash__
+
     # Of the model.
     NOISE = auto()
     JUMPS = auto()

@@ -21,6 +21,9 @@ from .._runtime.errors import LimitError, ModelError
 from .arguments import whole
 
 MAX_DICTIONARY = 20_000
+# Together within the parser's limit on the degree.
+_PLAIN_POWERS = frozenset(["", *(f"^{n}" for n in range(1, 100))])
+_MOST_PLAIN_FACTORS = 10
 
 
 class Naming:
@@ -33,6 +36,8 @@ class Naming:
 
     def read(self, given: Any, what: str) -> Monomial:
         """From text, a sympy product, or one exponent for each variable."""
+        if isinstance(given, str) and (plain := self._from_label(given)) is not None:
+            return plain
         if isinstance(given, (str, sp.Expr, numbers.Number)):
             return self._from_expression(to_expression(given, self._symbols, what), given, what)
         given = arranged(self.names, given, what)
@@ -46,6 +51,16 @@ class Naming:
         name = f"an exponent of {what}"
         exponents = (whole(exponent, name, 0, _core.MAX_EXPONENT) for exponent in given)
         return tuple((i, exponent) for i, exponent in enumerate(exponents) if exponent)
+
+    def _from_label(self, text: str) -> Monomial | None:
+        """As `label` writes it, which needs no parser."""
+        factors = [factor.partition("^") for factor in text.split("*")] if text != "1" else []
+        if len(factors) > _MOST_PLAIN_FACTORS or not all(
+            name in self.index and mark + power in _PLAIN_POWERS for name, mark, power in factors
+        ):
+            return None
+        powers = {self.index[name]: int(power or 1) for name, _, power in factors}
+        return tuple(sorted(powers.items())) if len(powers) == len(factors) else None
 
     def _from_expression(self, expr: sp.Expr, given: Any, what: str) -> Monomial:
         factors = [] if expr == 1 else [factor.as_base_exp() for factor in sp.Mul.make_args(expr)]

@@ -23,7 +23,7 @@ _SMALL_CLOSED = 300
 _CLOSED_BUDGET = 1e9
 _WORK_PER_SHARED_POINT = 1e6
 # By the number of variables: about what the general solver would need at the default tolerance.
-_FIRST_BUDGETS = {1: 1e7, 2: 1e8, 3: 1.5e9}
+_FIRST_BUDGETS = {1: 2.5e7, 2: 1e8, 3: 1.5e9}
 
 
 _RANDOM = frozenset({Feature.NOISE, Feature.JUMPS})
