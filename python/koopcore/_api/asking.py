@@ -52,10 +52,25 @@ class Options:
         return replace(self, rtol=max(self.rtol, 1e-3), atol=None)
 
 
+def _from_point(
+    model: Model, x0: tuple[float, ...], t0: float, functions: tuple[Any, ...]
+) -> tuple[Problem, tuple[int, ...]]:
+    """Kept with its plan, as the same question is often asked again for another T."""
+    where, batch = starts.read(model, x0)
+    return Problem(model, where, arguments.number(t0, "t0"), functions), batch
+
+
 def started(
     model: Model, x0: Any, t0: Any, is_steady: bool = False, **fields: Any
 ) -> tuple[Problem, tuple[int, ...]]:
     """A problem, and the axes that its starts add. A steady state needs no start."""
+    is_point = isinstance(x0, list | tuple) and len(x0) == model.size
+    if (
+        is_point
+        and all(type(own) in (int, float) for own in (*x0, t0))
+        and fields.keys() == {"functions"}
+    ):
+        return model.memo(_from_point, tuple(x0), t0, fields["functions"])
     is_free = is_steady and x0 is None and not model.start
     is_free = is_free and model.generator.killing == 0 and fields.get("until") is None
     x0 = starts.any_start(model, fields.get("functions", ())) if is_free else x0

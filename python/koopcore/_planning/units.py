@@ -31,8 +31,12 @@ def with_scaled_atol(
         excess = answer.errors - settings.rtol * np.abs(answer.values)
         if not (excess > 0).any():
             break
-        sizes = _sizes(problem, times[-1]) if answer.sizes is None else answer.sizes
-        sizes = np.fmax(sizes, np.abs(answer.values).max(axis=(0, 2)))
+        sizes = np.abs(answer.values).max(axis=(0, 2))
+        # The values alone are often large enough to show that the default suits.
+        if sizes.min() > 0.1:
+            break
+        seen = problem.memo(_sizes, times[-1]) if answer.sizes is None else answer.sizes
+        sizes = np.fmax(sizes, seen)
         wanted = scaled_atol(sizes)[:, None]
         if not (is_loose := (excess > wanted).any(axis=(0, 2))).any():
             break

@@ -124,10 +124,8 @@ def _series_if_promising(
     """Where a grid is waiting, a series that has no digit after a glance is not pursued."""
     if settings.budget == first_budget(problem) < math.inf and Feature.NOISE in problem.features:
         answer, is_closed = series.solve(problem, times, settings.with_budget(settings.budget / 12))
-        is_promising = answer.errors[-1].max() < 0.1 * np.abs(answer.values[-1]).max()
-        if not is_promising or Code.OUT_OF_WORK not in [
-            failure.code for failure in answer.failures
-        ]:
+        is_cut_short = any(failure.code is Code.OUT_OF_WORK for failure in answer.failures)
+        if not (is_cut_short and answer.errors[-1].max() < 0.1 * np.abs(answer.values[-1]).max()):
             return answer, is_closed
     return series.solve(problem, times, settings)
 

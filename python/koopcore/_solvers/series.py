@@ -29,9 +29,9 @@ def solve(
     """Also whether the states were finitely many."""
     expansion = expansion or problem.expansion
     settings.progress.stage = "monomial series"
-    lifting = expansion.centred.lifting
-    is_lifted = Feature.NOISE in problem.features and any(
-        meaning.free_symbols - {TIME} for meaning in lifting.meanings()
+    meanings = expansion.centred.lifting.meanings()
+    is_lifted = (
+        any(own.free_symbols - {TIME} for own in meanings) and Feature.NOISE in problem.features
     )
     margin = _MARGIN_IF_LIFTED if is_lifted else 1.0
     values, errors, outcome, jumps, states, is_closed = _core.series(
