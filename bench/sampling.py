@@ -1,6 +1,6 @@
 """The sampler against tuned Euler-Maruyama and diffrax, at equal true error.
 
-Usage: python bench/sampling.py [--quick] [CASE...]
+Usage: python bench/sampling.py [--quick] [CASE...], or --scaling for the cost of a path
 
 The sampler's true error is the root mean square over some seeds: about a known value where there
 is one, and else about their mean. Its time is that of whole calls. A peer's time is worked out,
@@ -16,11 +16,16 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
 import koopcore as kc
 import numpy as np
+from koopcore._api.sde import model_of
+from koopcore._solvers.paths.nodes import Nodes
+from koopcore._solvers.paths.quantity import Quantity, Row
+from koopcore._solvers.paths.walker import Batch, Scheme, walker_for
 from timing import best_times, duration
 
 #: Of steps and paths: the observable on each path.
@@ -48,14 +53,14 @@ class Case:
     value: float | None = None
 
 
-def _ring(size: int, value: float | None = None) -> Case:
+def _ring(size: int, value: float | None = None, rtol: float = 5e-3) -> Case:
     def drift(xp: Any, state: Any) -> Any:
         x, y = state[::2], state[1::2]
         pull = 0.5 * (xp.roll(x, 1) - 2 * x + xp.roll(x, -1))
         return xp.stack([y, y * (1 - x**2) - x + pull], axis=1).ravel()
 
     sde = kc.models.oscillator_ring(size // 2)
-    return Case(sde, "x_1^2", lambda x: x[:, 0] ** 2, 3, [0] * size, 5e-3, drift, 0.5, value)
+    return Case(sde, "x_1^2", lambda x: x[:, 0] ** 2, 3, [0] * size, rtol, drift, 0.5, value)
 
 
 def _lorenz(T: float, rtol: float) -> Case:
@@ -78,7 +83,7 @@ def _heston() -> Case:
 CASES: dict[str, Callable[[], Case]] = {
     "ring-4": lambda: _ring(4, 1.4018),
     "ring-10": lambda: _ring(10),
-    "ring-100": lambda: _ring(100),
+    "ring-100": lambda: _ring(100, rtol=3e-3),
     "lorenz-1": lambda: _lorenz(1, 1e-4),
     "lorenz-5": lambda: _lorenz(5, 3e-3),
     "heston": _heston,
@@ -168,7 +173,22 @@ def _compare(name: str, is_quick: bool) -> dict[str, float]:
     return {peer: t / ours for peer, t in theirs.items()}
 
 
+def _cost_per_path() -> None:
+    """Of the sampler's own steps, which no public call runs a fixed number of."""
+    steps, paths = 32, 2048
+    for size in (10, 100, 1000):
+        model = model_of(kc.models.oscillator_ring(size // 2))
+        quantity = Quantity((Row(model.variables[0] ** 2),), None, 0.0)
+        walker = walker_for(model, quantity, Scheme.SPLITTING)
+        nodes, limits = Nodes.through([3], np.empty(0), 3 / steps), (0, 2**33, math.inf, None)
+        walk = partial(walker.trace, nodes, Batch(0, paths), np.zeros(size), limits)
+        each = best_times(walk, seconds=1)[0] / (steps * paths * size)
+        print(f"{size:,} variables: {1e9 * each:.1f} ns for each path, step and variable")
+
+
 def main() -> None:
+    if "--scaling" in sys.argv:
+        return _cost_per_path()
     warnings.simplefilter("ignore")  # Euler's long steps diverge, and clip Heston's root
     names = [word for word in sys.argv[1:] if word != "--quick"] or list(CASES)
     ratios = [_compare(name, "--quick" in sys.argv) for name in names]
