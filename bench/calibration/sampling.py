@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import mpmath
 import numpy as np
 from scipy import integrate, linalg, special, stats
 
@@ -55,7 +56,7 @@ def stiff(draw: Draw) -> Case:
     noise = round(noise * draw.pick(1, fast**0.5), 3)
     model = f"dx = (-x + ({back})*y) dt + dW1; dy = -{fast}*(y - ({pull})*x) dt + {noise} dW2"
     rates, start = np.array([[-1, back], [fast * pull, -fast]]), draw.random.normal(size=2).round(2)
-    flow = linalg.expm(rates * T)
+    flow = np.array(mpmath.expm(mpmath.matrix(rates * T)).tolist(), float)
     steady = linalg.solve_continuous_lyapunov(rates, -np.diag([1, noise**2]))
     a, b = draw.pick((1, 0), (0, 1), (-pull, 1))
     row = np.array([a, b])

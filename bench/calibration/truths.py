@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ def settled(coarse: float, fine: float, rounding: float = _ROUNDING) -> Truth:
 
 
 def sampled(expression: sp.Expr, variables: Sequence[sp.Symbol], *places: Any) -> Any:
+    # sympy 1.12 writes a Max that does not broadcast.
+    for kind, name in ((sp.Max, "maximum"), (sp.Min, "minimum")):
+        expression = expression.replace(kind, lambda *parts, f=name: reduce(sp.Function(f), parts))
     with np.errstate(over="ignore"):
         return sp.lambdify(variables, expression)(*places) + 0 * sum(places)
 

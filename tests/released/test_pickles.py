@@ -17,6 +17,8 @@ VARIANCE = (1 - exp(-2)) / 8
 def load(name):
     """Pickled once more, as what was loaded must itself be fit to store."""
     stored = (Path(__file__).parent / "pickles" / f"{name}.pickle").read_bytes()
+    if b"numpy._core" in stored:
+        pytest.importorskip("numpy", "1.26.1", reason="older ones cannot unpickle NumPy 2 arrays")
     return pickle.loads(pickle.dumps(pickle.loads(stored)))
 
 

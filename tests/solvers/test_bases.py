@@ -57,5 +57,6 @@ def test_predict_follows_the_mean(basis, steps):
 
 def test_eig_gives_eigenfunctions():
     values, vectors = kc.matrix(kc.SDE.parse("dx = -2 x dt + dW"), 0.5, 2).eig()
+    assert values.dtype == vectors.dtype == float
     assert values == pytest.approx(np.exp([0, -1, -2]))
     assert vectors[:, 2] / vectors[2, 2] == pytest.approx([-0.25, 0, 1])

@@ -103,6 +103,8 @@ class KoopmanMatrix:
         """
         with breakdown_as_error():
             values, vectors = np.linalg.eig(self.values.T)
+        if not values.imag.any():  # NumPy 2.5 and later keep them complex.
+            values, vectors = values.real, vectors.real
         order = np.lexsort((-values.imag, -np.abs(values).round(12)))
         return values[order], vectors[:, order]
 

@@ -60,7 +60,7 @@ def since_first(days: np.ndarray, seconds: Floats) -> tuple[Floats, str]:
     if seconds.any():
         return elapsed * DAY + seconds, "seconds"
     months = days.astype("datetime64[M]")
-    is_last = (days + 1).astype(months.dtype) != months
+    is_last = (days + np.timedelta64(1, "D")).astype(months.dtype) != months
     if elapsed.any() and (is_last.all() or np.ptp((days - months).astype(int)) == 0):
         return (months - months[0]).astype(float), "months"
     return elapsed, "days"

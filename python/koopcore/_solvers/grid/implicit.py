@@ -125,7 +125,8 @@ class Implicit:
 def _small(hessenberg: Floats, shift: float, spans: Floats) -> Floats:
     """[state, integral][span][vector]"""
     count = len(hessenberg)
-    block = np.zeros((count + 1, count + 1))
+    # Padded, because SciPy 1.12 has a formula for 2 x 2 that overflows.
+    block = np.zeros((count + 2, count + 2))
     block[:count, :count] = (np.eye(count) - np.linalg.inv(hessenberg)) / shift
     block[0, count] = 1 / spans[-1]
     powers = expm(spans[:, None, None] * block)

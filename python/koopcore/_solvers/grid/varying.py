@@ -229,7 +229,7 @@ def _dormand_prince() -> tuple[Any, Any]:
 
 @cache
 def _radau() -> tuple[Floats, Floats]:
-    nodes = (np.sort(legendre.legroots([0] * (_RADAU_STAGES - 1) + [-1, 1])) + 1) / 2
+    nodes = (np.sort(legendre.legroots([0] * (_RADAU_STAGES - 1) + [-1, 1]).real) + 1) / 2
     orders = np.arange(1, _RADAU_STAGES + 1)
     return nodes, nodes[:, None] ** orders / orders @ np.linalg.inv(
         np.vander(nodes, increasing=True)
