@@ -9,7 +9,6 @@ import matplotlib
 import numpy as np
 import pytest
 from koopcore._api.display import with_error
-from matplotlib import pyplot
 
 OU = kc.models.ornstein_uhlenbeck()
 
@@ -17,8 +16,6 @@ OU = kc.models.ornstein_uhlenbeck()
 @pytest.fixture
 def _figures():
     matplotlib.use("agg")
-    yield
-    pyplot.close("all")
 
 
 def test_printed_error_covers_the_printed_digits():

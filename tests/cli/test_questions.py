@@ -27,8 +27,7 @@ def run(capsys, monkeypatch, tmp_path):
         out, err = capsys.readouterr()
         return json.loads(out, parse_constant=pytest.fail) if "--json" in line else out + err
 
-    yield run
-    plt.close("all")
+    return run
 
 
 def rows(path):

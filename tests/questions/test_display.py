@@ -13,8 +13,6 @@ BROWNIAN, PLANE = kc.SDE.parse("dx = dW"), kc.SDE.parse("dx = -x dt + dW1; dy = 
 @pytest.fixture(autouse=True)
 def _figures():
     plt.switch_backend("agg")
-    yield
-    plt.close("all")
 
 
 def legend(figure):

@@ -114,10 +114,9 @@ def test_resets():
 
 
 def test_plots():
-    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pytest.importorskip("matplotlib.pyplot")
     sde = kc.SDE.parse("0 -> M @ 5; M -> 0 @ M; M -> M + P @ M; P -> 0 @ P")
     bars = kc.density(sde, np.inf, variables="M").plot().axes[0].patches
     assert sum(bar.get_height() for bar in bars) == pytest.approx(1, abs=1e-3)
     assert kc.density(sde, 1, [0, 0]).plot().axes[0].collections
     assert kc.first_passage(sde, "M >= 5", [0, 0]).plot().axes[0].lines
-    pyplot.close("all")
