@@ -1,6 +1,9 @@
+import os
 import sys
 
 import pytest
+
+os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(autouse=True)

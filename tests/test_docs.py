@@ -10,7 +10,6 @@ from decimal import Decimal
 from pathlib import Path
 
 import koopcore as kc
-import matplotlib
 import pytest
 from doc_truths import NUMBER, OF_COMMANDS, OF_PAGES, numbers
 from koopcore._cli import main
@@ -36,7 +35,6 @@ def assert_shows(shown, printed):
 def clone(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    matplotlib.use("agg")
 
 
 @pytest.mark.parametrize(

@@ -5,17 +5,11 @@ import pickle
 from fractions import Fraction
 
 import koopcore as kc
-import matplotlib
 import numpy as np
 import pytest
 from koopcore._api.display import with_error
 
 OU = kc.models.ornstein_uhlenbeck()
-
-
-@pytest.fixture
-def _figures():
-    matplotlib.use("agg")
 
 
 def test_printed_error_covers_the_printed_digits():
@@ -71,7 +65,6 @@ def test_a_resolvent_result_pickles_with_its_sequences():
     assert result.sequences[0][4] == pytest.approx(1.25**-4, rel=1e-14)
 
 
-@pytest.mark.usefixtures("_figures")
 def test_plot_of_the_sequences():
     figure = kc.element(OU, "x", "x", 1.0, method="resolvent").plot()
     assert len(figure.axes) == 5
@@ -79,7 +72,6 @@ def test_plot_of_the_sequences():
     np.testing.assert_allclose(products, (1 + 1 / factors) ** -factors, rtol=1e-13)
 
 
-@pytest.mark.usefixtures("_figures")
 def test_plot_against_time():
     [axes] = kc.expectation(OU, "x", [1, 0], [[1], [2]]).plot().axes
     np.testing.assert_allclose(axes.lines[1].get_xydata(), [[0, 2], [1, 2 / math.e]])

@@ -6,7 +6,6 @@ import math
 import shlex
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from closed_forms import wall_cdf, wall_pdf
@@ -17,7 +16,6 @@ from scipy import stats
 @pytest.fixture
 def run(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    plt.switch_backend("agg")
     Path("w.sde").write_text("dx = a dt + dW; x(0) = 0; a = 0")
     Path("ou.sde").write_text("dx = -x dt + sqrt(2) dW")
     Path("two.sde").write_text("dx = dW1; dy = 2 dW2; x(0) = 0; y(0) = 1")

@@ -1,18 +1,12 @@
 """How moments, densities and passage times print, tabulate and plot."""
 
 import koopcore as kc
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from closed_forms import wall_cdf, wall_pdf
 from scipy import stats
 
 BROWNIAN, PLANE = kc.SDE.parse("dx = dW"), kc.SDE.parse("dx = -x dt + dW1; dy = -y dt + 2 dW2")
-
-
-@pytest.fixture(autouse=True)
-def _figures():
-    plt.switch_backend("agg")
 
 
 def legend(figure):

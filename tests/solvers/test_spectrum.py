@@ -86,7 +86,7 @@ def test_an_open_system_in_four_variables_is_refused():
 
 
 def test_the_plot_shows_the_values_and_the_functions(well):
-    pytest.importorskip("matplotlib").use("Agg")
+    pytest.importorskip("matplotlib")
     values, functions = well.plot().axes[:2]
     drawn = [it.get_offsets() for it in values.collections] + [
         it.get_xydata() for it in values.lines
