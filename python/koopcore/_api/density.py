@@ -12,8 +12,8 @@ import numpy as np
 
 from .._language.names import suggest
 from .._language.tokens import shorten
-from .._model.chains import is_chain
 from .._model.labels import by_label
+from .._model.lattice import is_lattice
 from .._model.symbolic import name_of
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
@@ -65,12 +65,12 @@ class Density:
     def pmf(self, counts: Any) -> Result:
         """The chance of these counts, which are given and shaped as the points of `pdf` are."""
         if not self._is_discrete:
-            raise ModelError("pmf is for models that move only by whole steps; use pdf(points)")
+            raise ModelError("pmf is for models that move only by fixed steps; use pdf(points)")
         return self._at(self._places(counts), self._options, "probability")
 
     @property
     def _is_discrete(self) -> bool:
-        return self._problem.model.memo(is_chain)
+        return is_lattice(self._problem.model)
 
     def _count_lines(self, options: Options) -> list[Floats]:
         """All the counts within some deviations of the mean, or a regular sample of them."""

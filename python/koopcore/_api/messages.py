@@ -86,8 +86,8 @@ _TEMPLATES = {
     Code.RESOLVENT_DIVERGES: "the resolvent sequence diverges. Use a shorter T, or {auto}",
     Code.JUMP_MOMENT_INFINITE: "the value needs a moment of the jumps that is infinite: {mark}",
     Code.RATE_MAY_BE_NEGATIVE: "the rate of {jump} may turn negative; write max(..., 0)",
-    Code.NOT_A_CHAIN: "the master equation takes only whole steps from whole starts, with no drift "
-    "and no noise; try {auto}",
+    Code.NOT_A_CHAIN: "the master equation takes only fixed steps from discrete starts, with no "
+    "drift and no noise; try {auto}",
     Code.FEW_STATES: "the chain has only {states} state(s)",
     Code.TOO_MANY_STATES: "the master equation needs more than {states:,} states, too many for "
     "this {time_limit} and {memory_limit}. Raise those or {rtol}, leave out species that nothing "

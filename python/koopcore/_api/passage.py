@@ -12,14 +12,14 @@ import numpy as np
 import sympy as sp
 
 from .._files.export import pandas
-from .._language.conditions import Comparison, indicator, pieces
+from .._language.conditions import Comparison, Condition, indicator, pieces
 from .._language.equations import TIME
 from .._language.printing import format_expression
 from .._language.tokens import shorten
 from .._model.conditions import to_condition
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
-from .._problem.exits import closing_time, crossing_time, finite_moments, require_part_of_exit
+from .._problem.exits import closing_time, crossing_time, finite_moments, part_of_exit
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, ModelError
@@ -51,12 +51,11 @@ class FirstPassage:
     def _paying(self, through: Any) -> Problem:
         if through is None:
             return self._problem
-        condition = (
-            through
-            if isinstance(through, Comparison)
-            else to_condition(self._problem.model, through, "through")
-        )
-        require_part_of_exit(self._problem, condition)
+        if isinstance(through, Comparison):  # a wall of the exit, however paths pass it
+            condition: Condition = replace(through, is_strict=False)
+        else:
+            condition = to_condition(self._problem.model, through, "through")
+            condition = self._problem.memo(part_of_exit, condition)
         return replace(self._problem, at_exit=indicator(condition))
 
     def _at(

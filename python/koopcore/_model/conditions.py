@@ -15,7 +15,7 @@ from .._language.conditions import (
     parse_condition,
 )
 from .._runtime.errors import ModelError
-from .chains import is_chain
+from .lattice import is_lattice
 from .model import Model
 from .numeric import evaluate
 from .symbolic import condition_of
@@ -29,7 +29,7 @@ def to_condition(model: Model, value: Any, what: str) -> Condition:
         else:
             condition = condition_of(value, lambda side: to_expression(side, model.names, "a side"))
         counts = {model.variables[i] for i in model.domain.counts}
-        counts.update(model.variables if model.memo(is_chain) else ())
+        counts.update(model.variables if is_lattice(model) else ())
         for part in comparisons(condition):
             if part.is_equality and not part.excess.free_symbols <= counts:
                 raise ModelError(

@@ -9,8 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._model.chains import check_rates_in_time, is_chain
+from .._model.chains import check_rates_in_time
 from .._model.features import Feature
+from .._model.lattice import is_lattice
 from .._problem.accumulation import accumulated
 from .._problem.existence import existence_risk
 from .._problem.modes import Modes
@@ -43,7 +44,7 @@ def solve(
         raise ModelError("T is infinite, but the model or the observable depends on time")
     plan = plan_for(problem, solver, Feature.STEADY_STATE, settings.rtol)
     # The master equation of a chain sees for itself whether there is a steady state.
-    is_formal = solver is None and not problem.model.memo(is_chain)
+    is_formal = solver is None and not is_lattice(problem.model)
     if is_formal and problem.until is None and (risk := existence_risk(problem)):
         failure = Failure(Code.MAY_HAVE_NO_STEADY_STATE, cause=risk)
         answer = Answer.unknown(problem, times[-1:], "none", failure)

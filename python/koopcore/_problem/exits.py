@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -20,8 +21,9 @@ from .._language.conditions import (
     symbols_of,
 )
 from .._language.equations import TIME
-from .._model.chains import is_chain
+from .._model.chains import mark_values
 from .._model.features import Feature
+from .._model.lattice import is_lattice
 from .._model.numeric import evaluate
 from .._model.roots import real_roots
 from .._model.scales import crossings
@@ -31,12 +33,22 @@ from .problem import Problem
 
 _MOST_PAST = 0.34
 _RAYS = 2048
+# A share of the way to a wall that is well above the error of its bisection.
+_NUDGE = 1e-8
 _REACHES = np.geomspace(1e-15, 1e15, 200)[:, None]
 _DISTANCES = np.geomspace(1e-20, 1e40, 6001)
 
 
-def _first_crossings(problem: Problem, times: Any) -> tuple[dict[Any, Floats], Floats]:
-    """Points just past the exit on rays from the start, and the steps [variable][ray] to them."""
+class _Crossings(NamedTuple):
+    """Where rays from the start meet the exit."""
+
+    before: dict[Any, Floats]
+    past: dict[Any, Floats]
+    #: [variable][ray]. NaN for a ray that meets none.
+    steps: Floats
+
+
+def _first_crossings(problem: Problem, times: Any) -> _Crossings:
     assert problem.until is not None
     model, generator = problem.model, np.random.default_rng(0)
     points = problem.starts.points
@@ -50,29 +62,60 @@ def _first_crossings(problem: Problem, times: Any) -> tuple[dict[Any, Floats], F
         moved = (origin + reach * ray for origin, ray in zip(origins, rays, strict=True))
         return {TIME: problem.t0 + times, **dict(zip(model.variables, moved, strict=True))}
 
-    has_left = evaluate(excess, at(_REACHES)) + np.zeros((len(_REACHES), _RAYS)) >= 0
+    has_left = evaluate(excess, at(_REACHES)) + np.zeros((len(_REACHES), _RAYS)) > 0
     high = np.where(has_left.any(axis=0), _REACHES[has_left.argmax(axis=0), 0], np.nan)
     low = high / 1.5
     for _ in range(30):
         middle = (low + high) / 2
-        is_past = evaluate(excess, at(middle)) >= 0
+        is_past = evaluate(excess, at(middle)) > 0
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-    return at(high * (1 + 1e-8)), high * rays
+    # A start on the wall is crossed at once, at a distance that rounding would swallow.
+    nudge = _NUDGE * np.fmax(high, 1e-4 * np.abs(origins / rays).min(axis=0))
+    return _Crossings(at(high - nudge), at(high + nudge), high * rays)
 
 
-def require_part_of_exit(problem: Problem, through: Condition) -> None:
+def part_of_exit(problem: Problem, through: Condition) -> Condition:
+    """`through` as it is read where paths land.
+
+    A strict comparison that lies on a wall picks the paths that jump past it. Where none can, it
+    would pick no path at all, so it is taken to name that wall.
+    """
     assert problem.until is not None
     walls = {part.excess for part in comparisons(problem.until)}
-    is_named = any(all(c.excess in walls for c in comparisons(piece)) for piece in pieces(through))
-    if is_named and len(pieces(through)) == len(list(comparisons(through))):
-        return
-    if not problem.features.isdisjoint({Feature.JUMPS, Feature.COUNTS}):
-        return  # a jump can land anywhere past the exit
+    parts = list(comparisons(through))
+    is_named = any(part.excess in walls for part in parts) and len(pieces(through)) == len(parts)
+    if is_lattice(problem.model) or (is_named and not any(part.is_strict for part in parts)):
+        return through
     times = np.random.default_rng(1).permutation(np.geomspace(1e-9, 1e9, _RAYS))
-    values, steps = _first_crossings(problem, times)
-    is_hit = np.isfinite(steps[0])
-    if is_hit.any() and not (is_hit & (evaluate(indicator(through), values) > 0)).any():
+    before, past, steps = _first_crossings(problem, times)
+
+    def read(condition: Condition) -> Condition:
+        if not isinstance(condition, Comparison):
+            return joined(condition.needs_all, map(read, condition.parts))
+        excess = condition.excess
+        is_on_wall = (evaluate(excess, before) < 0) & (evaluate(excess, past) > 0)
+        is_wall = np.any(is_on_wall) or excess in walls
+        if is_wall and not _jumps_past(problem, excess, before, is_on_wall):
+            return replace(condition, is_strict=False)
+        return condition
+
+    through, is_hit = read(through), np.isfinite(steps[0])
+    holds = np.fmax(*(evaluate(indicator(through), side) for side in (before, past))) > 0
+    # A jump can land anywhere past the exit.
+    if is_hit.any() and not (is_named or problem.model.generator.jumps or (is_hit & holds).any()):
         raise ModelError("through is no part of the exit: it does not hold where until first does")
+    return through
+
+
+def _jumps_past(problem: Problem, excess: sp.Expr, before: dict[Any, Floats], chosen: Any) -> bool:
+    """Whether some jump from the `chosen` of the places just `before` a wall raises `excess`."""
+    variables = problem.model.variables
+    for jump in problem.model.generator.jumps:
+        moves = {variables[i]: variables[i] + size for i, size in jump.sizes.items()}
+        gain = evaluate(excess.xreplace(moves) - excess, before | mark_values(jump, _RAYS))
+        if np.any((gain > 0) & (chosen | ~np.any(chosen))):
+            return True
+    return False
 
 
 def require_one_side(problem: Problem, earliest: float) -> None:
@@ -99,10 +142,10 @@ def require_one_side(problem: Problem, earliest: float) -> None:
 
 def crossing_time(problem: Problem) -> float:
     """About how long the coefficients at the start would take to reach the exit."""
-    if problem.model.memo(is_chain):
+    if is_lattice(problem.model):
         rates = problem.at_start([jump.rate for jump in problem.model.generator.jumps])
         return 1 / (float(np.sum(rates, axis=0).max()) or 1.0)
-    _, steps = _first_crossings(problem, 0.0)
+    steps = _first_crossings(problem, 0.0).steps
     generator, size = problem.model.generator, problem.model.size
     rates = problem.at_start([*generator.drift, *map(generator.variance, range(size))])
     drift, variance = np.abs(rates).max(axis=1).reshape(2, size, 1)

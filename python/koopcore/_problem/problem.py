@@ -16,14 +16,14 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy as sp
 
-from .._language.conditions import Condition, indicator, margin, symbols_of
+from .._language.conditions import Condition, symbols_of
 from .._language.equations import TIME
 from .._language.pickling import reduction
 from .._model.centred import Centred
-from .._model.chains import is_chain, reactions_are_sound
+from .._model.chains import reactions_are_sound
+from .._model.creeping import holds_at_once, on_ties
 from .._model.features import Feature
 from .._model.model import Model
-from .._model.numeric import evaluate
 from .._model.polynomial import Monomial, Polynomial
 from .._model.primitives import NotSmooth
 from .._numerics.arrays import Floats
@@ -153,21 +153,22 @@ class Problem:
 
     def at_start(self, expressions: Sequence[sp.Expr]) -> list[Floats]:
         """Their values at the starting points, or else at the centre."""
+        place = self._start_place()
+        zeros = np.zeros_like(place[self.model.variables[0]])
+        return [on_ties(expr, place) + zeros for expr in expressions]
+
+    def _start_place(self) -> dict[sp.Symbol, Any]:
         points = self.starts.points
         columns = (np.array([self.starts.centre]) if points is None else points).T
-        values = {
-            TIME: np.float64(self.t0),
-            **dict(zip(self.model.variables, columns, strict=True)),
-        }
-        return [evaluate(expr, values) + np.zeros(columns.shape[1]) for expr in expressions]
+        return {TIME: np.float64(self.t0), **dict(zip(self.model.variables, columns, strict=True))}
 
     def left_at_start(self) -> tuple[Any, Floats]:
-        """Which starting points are on or past the exit, and the value there, [row][column]."""
+        """Which starting points leave at time 0, and the value there, [row][column]."""
         assert self.until is not None
-        excess, paid = self.at_start([margin(self.until), self.at_exit])
+        [paid] = self.at_start([self.at_exit])
         factors = np.eye(1, self.shape[0])[0] if self.has_orders else np.ones(self.shape[0])
-        is_closed = bool(self.model.domain.counts) or self.model.memo(is_chain)
-        has_left = self.at_start([indicator(self.until)])[0] > 0 if is_closed else excess >= 0
+        has_left = holds_at_once(self.model, self.until, self._start_place())
+        has_left = np.broadcast_to(has_left, paid.shape)
         return has_left, np.outer(factors * (not self.is_rate), paid)
 
     def rows(self, chosen: Sequence[int]) -> Problem:

@@ -47,6 +47,10 @@ class End:
     payoff: sp.Expr = sp.S.Zero
     #: The same for one that jumps past it.
     payoff_beyond: sp.Expr = sp.S.Zero
+    #: Whether an exit's condition holds only past it, and not on it.
+    is_strict: bool = False
+    #: False if drift and noise cannot take a path across it.
+    admits_creeping: bool = True
 
 
 UNBOUNDED = (End(-math.inf), End(math.inf))
@@ -88,7 +92,7 @@ class Equation:
     @cached_property
     def sources(self) -> tuple[sp.Expr, ...]:
         """What paths are paid on their way."""
-        payoffs = [end.payoff for pair in self.ends for end in pair]
+        payoffs = [end.payoff for pair in self.ends for end in pair if end.admits_creeping]
         payoffs += [end.payoff_beyond for pair in self.ends for end in pair if self.jumps]
         return tuple(part for part in (self.running, self.gap_payoff, *payoffs) if part != 0)
 

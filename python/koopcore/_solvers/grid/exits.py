@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..._language.conditions import Comparison, Condition, joined, margin, pieces, symbols_of
+from ..._language.conditions import (
+    Comparison,
+    Condition,
+    comparisons,
+    joined,
+    margin,
+    pieces,
+    symbols_of,
+)
 from ..._language.equations import TIME
 from ..._language.functions import DISCONTINUOUS
 from ..._model.numeric import evaluate
@@ -23,6 +32,10 @@ from .starts import Starts
 _DISTANCES = np.geomspace(1e-30, 1e30, 6001)
 # Once two walls are this close, beside where they began, next to no path is left between them.
 _NEARLY_MET = 0.004
+# A share of a wall's place that tells its two sides apart: above rounding, below any feature.
+_NUDGE = 1e-11
+# A step that is on a moving wall at both of these times moves with it.
+_SOME_TIMES = np.array([0.0, 0.0437])
 
 
 @dataclass(frozen=True)
@@ -51,13 +64,18 @@ def bounded(
         else:
             others.append(piece)
     if others:
-        equation = replace(equation, gap=-margin(joined(False, others)), gap_payoff=payoff)
+        equation = replace(equation, gap=-margin(joined(False, others)))
+        equation = replace(equation, gap_payoff=_on_curved_exit(payoff, equation.boundaries))
 
     centres = starts.points if starts.points is not None else np.median(starts.draw(257), 0)[None]
     places = {
         axis: _places(own, variables[axis], centres[:, axis]) for axis, own in squares.items()
     }
-    sides = [np.searchsorted(own, centres[:, axis]) for axis, own in places.items()]
+    inside = {
+        axis: _off_walls(centres[:, axis], own, squares[axis], variables[axis])
+        for axis, own in places.items()
+    }
+    sides = [np.searchsorted(own, inside[axis]) for axis, own in places.items()]
     groups = np.unique(np.array([[0] * len(centres), *sides]).T, axis=0, return_inverse=True)[
         1
     ].ravel()
@@ -67,9 +85,9 @@ def bounded(
         )
         part = Bounded(columns, equation, Starts.at(centres[columns]) if groups.max() else starts)
         for axis in squares:
-            centre = centres[groups == group][0, axis]
+            centre = inside[axis][groups == group][0]
             part = _walled(part, axis, squares[axis], places[axis], centre, payoff, last)
-        yield replace(part, equation=_paid_beyond(part.equation, part.starts))
+        yield replace(part, equation=_paid_on_walls(part.equation, part.starts))
 
 
 def _moving_wall(piece: Condition, variable: sp.Symbol) -> tuple[int, sp.Expr] | None:
@@ -97,6 +115,27 @@ def _places(own: list[Condition], variable: sp.Symbol, centres: Floats) -> Float
     return np.unique(np.concatenate(found))
 
 
+def _sides_of(place: float) -> Floats:
+    return place + np.array([-1, 1]) * (_NUDGE * abs(place) or _DISTANCES[0])
+
+
+def _off_walls(starts: Floats, places: Floats, own: list[Condition], variable: sp.Symbol) -> Floats:
+    """A start on a strict wall has not left, and belongs to the side where paths go on."""
+    fixed = [piece for piece in own if TIME not in symbols_of(piece)]
+    for place in places:
+        low, high = sides = _sides_of(place)
+        excess = evaluate(margin(joined(False, fixed)), {variable: sides})
+        is_on = (low < starts) & (starts < high) & (np.abs(starts - place) < (high - low) / 1e3)
+        starts = np.where(is_on, sides[excess.argmin()], starts)
+    return starts
+
+
+def _is_strict(own: list[Condition], variable: sp.Symbol, place: float) -> bool:
+    fixed = (part for piece in own for part in comparisons(piece) if not part.excess.has(TIME))
+    sides = {variable: _sides_of(place)}
+    return all(part.is_strict for part in fixed if np.ptp(np.sign(evaluate(part.excess, sides))))
+
+
 def _walled(
     part: Bounded,
     axis: int,
@@ -114,8 +153,17 @@ def _walled(
         places[places > centre].min(initial=np.inf),
     )
     for side, place in enumerate(nearest):
-        if math.isfinite(place) and (1 - 2 * side) * (place - ends[side].place) >= 0:
-            ends[side] = End(place, Wall.EXIT, payoff=payoff, payoff_beyond=payoff)
+        if not math.isfinite(place):
+            continue
+        depth, is_strict = (
+            (1 - 2 * side) * (place - ends[side].place),
+            _is_strict(own, variable, place),
+        )
+        # A strict wall that lies on a reflecting one is never passed.
+        if depth > 0 or (depth == 0 and not is_strict):
+            ends[side] = End(
+                place, Wall.EXIT, payoff=payoff, payoff_beyond=payoff, is_strict=is_strict
+            )
     for piece in (piece for piece in own if TIME in symbols_of(piece)):
         side, place = _moving_wall(piece, variable)  # type: ignore[misc]
         walls[side].append(place)
@@ -207,17 +255,35 @@ def _rate(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({TIME: clock}).diff(clock).xreplace({clock: TIME})
 
 
-def _paid_beyond(equation: Equation, starts: Starts) -> Equation:
-    """A step in a payoff that lies on the wall itself counts as passed."""
-    ends = []
-    for variable, pair, own in zip(equation.variables, equation.ends, starts.extent.T, strict=True):
-        changed = []
+def _paid_on_walls(equation: Equation, starts: Starts) -> Equation:
+    """A path that creeps is paid on the wall itself. A step there has its value at zero."""
+    others, ends = starts.draw(1)[0], []
+    for axis, (variable, pair) in enumerate(zip(equation.variables, equation.ends, strict=True)):
+        changed = list(pair)
         for side, end in enumerate(pair):
-            if end.wall is Wall.EXIT:
-                nudge = 1e-11 * max(abs(end.place), np.abs(own - end.place).min())
-                beyond = {variable: sp.Float(end.place + (2 * side - 1) * nudge, 17)}
-                steps = {step: step.xreplace(beyond) for step in end.payoff.atoms(*DISCONTINUOUS)}
-                end = replace(end, payoff=end.payoff.xreplace(steps))
-            changed.append(end)
+            if end.wall is not Wall.EXIT:
+                continue
+            nudge = _NUDGE * max(abs(end.place), np.abs(starts.extent[:, axis] - end.place).min())
+            point = [*others[:axis], end.place + np.array([[-1], [1]]) * (nudge or _DISTANCES[0])]
+            point += list(others[axis + 1 :])
+            steps = {}
+            for step in (own for own in end.payoff.atoms(*DISCONTINUOUS) if own.has(variable)):
+                below, above = equation.sample(step.args[0], point, _SOME_TIMES)
+                is_on_wall = (
+                    step.args[0].free_symbols <= {variable, TIME} and (below * above < 0).all()
+                )
+                on_wall = step.xreplace({variable: sp.Float(end.place, 17)})
+                steps[step] = step.func(0, *step.args[1:]) if is_on_wall else on_wall
+            changed[side] = replace(end, payoff=end.payoff.xreplace(steps))
         ends.append((changed[0], changed[1]))
     return replace(equation, ends=tuple(ends))
+
+
+def _on_curved_exit(payoff: sp.Expr, boundaries: Sequence[sp.Expr]) -> sp.Expr:
+    """The grid reads it just outside, where a step on the exit must still have its value at 0."""
+    steps = {}
+    for step, boundary in product(payoff.atoms(*DISCONTINUOUS), boundaries):
+        if (ratio := sp.cancel(step.args[0] / boundary)).is_number:
+            inside, on = (step.func(value, *step.args[1:]) for value in (ratio, 0))
+            steps[step] = inside + (on - inside) * sp.Heaviside(-boundary, 1)
+    return payoff.xreplace(steps)

@@ -39,11 +39,12 @@ class Landings:
         else:
             self._marks, weights = product_rule(jump.marks, 6 + panels // 6)
         self._to = self._landed(self._marks)
-        #: For each exit, the weights of the points that are on or past it, and its payoff.
+        #: For each exit, the weights of the points that leave by it, and its payoff.
         self._exits: list[tuple[Floats, sp.Expr]] = []
         for axis, side, end in self._walls():
             if end.wall is Wall.EXIT:
-                is_past = (2 * side - 1) * (self._to[axis] - end.place) >= 0
+                depth = (2 * side - 1) * (self._to[axis] - end.place)
+                is_past = depth > 0 if end.is_strict else depth >= 0
                 self._exits.append((weights * is_past, end.payoff_beyond))
                 weights = weights * ~is_past
         self._weights = weights
@@ -55,7 +56,9 @@ class Landings:
     def _landed(self, marks: dict[sp.Symbol, Floats], mirrored: bool = True) -> list[Floats]:
         places = list(self._from)
         for i, size in self._jump.sizes.items():
-            places[i] = places[i] + self._equation.sample(size, self._from, marks=marks)
+            # Added as symbols, so that a reset lands on its place and not a rounding beside it.
+            landing = self._equation.variables[i] + size
+            places[i] = self._equation.sample(landing, self._from, marks=marks) + 0 * places[i]
         mirrors = [wall for wall in self._walls() if mirrored and wall[2].wall is not Wall.EXIT]
         for axis, side, end in mirrors:
             depth = np.abs(places[axis] - end.place)

@@ -16,7 +16,7 @@ from ..._language.equations import TIME
 from ..._model.marks import Mark
 from ..._model.program import Builder, Value
 from ..._model.scales import time_marks
-from ..._numerics.arrays import Floats
+from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from ..._runtime.errors import LimitError
 from .equation import Equation, Wall
@@ -29,6 +29,8 @@ _MOST_TRIES = 14
 _MOST_RESTARTS = 16
 _LADDER_STEPS = 32
 _MOST_MARKS = 400
+# From a wall at zero. Its product with a step must stay far above the least variance of a bridge.
+_LEAST_DISTANCE = 1e-100
 
 
 @dataclass
@@ -132,7 +134,8 @@ class Pilot:
         moves = (np.diff(paths.points, axis=0) != 0).any(axis=(1, 2))
         is_late |= moves.any() & ~np.logical_or.accumulate(moves[::-1])[::-1]
         coordinates = np.moveaxis(paths.points, 2, 0)
-        gaps = [self._equation.sample(gap, coordinates) for gap, _ in _exits(self._equation)]
+        exits = _exits(self._equation, beyond=True)
+        gaps = [self._equation.sample(gap, coordinates) for gap, _ in exits]
         if gaps:
             # Paths that are so much farther from every exit than they began will hardly return.
             is_late |= np.all([gap[1:].max(axis=1) > 10 * gap[0].max() for gap in gaps], axis=0)
@@ -146,6 +149,18 @@ class Pilot:
         some = [time for time in wanted[:: -max(1, len(wanted) // 8)] if time < math.inf]
         regular = end * np.concatenate([2.0 ** np.arange(-10, -4), np.arange(1, 24) / 24])
         return np.unique(np.concatenate([marks[:_MOST_MARKS], regular, some, [end]]))
+
+
+def just_inside(equation: Equation, starts: Floats) -> Floats:
+    """A path that starts on an exit's wall would be taken to have left, whatever its drift."""
+    ends = np.array([[end.place for end in pair] for pair in equation.ends]).T
+    is_exit = np.array([[end.wall is Wall.EXIT for end in pair] for pair in equation.ends]).T
+    inner = ends + [[1], [-1]] * (EPSILON * np.abs(ends) + _LEAST_DISTANCE)
+    return np.where(
+        starts == starts.clip(*ends),
+        starts.clip(*np.where(is_exit, inner, ends)),
+        starts.clip(*ends),
+    )
 
 
 def _shortened(times: Floats, steps: NDArray[np.int64]) -> tuple[Floats, NDArray[np.int64]]:
@@ -218,7 +233,9 @@ def _step(equation: Equation) -> _core.Program:
             coarseness[i].append([0.3, chance, chance, leap, leap])
             leaps[i].append([before.emit("abs", chance), leap, leap])
         for gap, payoff in _exits(equation, beyond=True):
-            is_inside = before.emit("max", before.emit("sign", at(moved, late).value(gap)), 0.0)
+            # A path that lands on the wall is left to the next step.
+            side = before.emit("sign", at(moved, late).value(gap))
+            is_inside = before.emit("min", add([side], [1.0]), 1.0)
             paid.append([kept, add([1.0], [-1.0, is_inside]), at(moved, late).value(payoff)])
             kept = add([kept, is_inside])
         moved = _confined(before, equation, moved)
@@ -291,6 +308,6 @@ def _exits(equation: Equation, beyond: bool = False) -> list[tuple[sp.Expr, sp.E
         (inward * (variable - end.place), end.payoff_beyond if beyond else end.payoff)
         for variable, pair in zip(equation.variables, equation.ends, strict=True)
         for inward, end in zip((1, -1), pair, strict=True)
-        if end.wall is Wall.EXIT
+        if end.wall is Wall.EXIT and (beyond or end.admits_creeping)
     ]
     return exits if equation.gap is None else [*exits, (equation.gap, equation.gap_payoff)]

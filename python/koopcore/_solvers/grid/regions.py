@@ -11,6 +11,7 @@ import sympy as sp
 
 from ..._language.equations import TIME
 from ..._language.functions import DISCONTINUOUS
+from ..._model.creeping import excess_at
 from ..._numerics.arrays import Floats
 from ..._problem.problem import Problem
 from ..._runtime.failures import Code, Refusal
@@ -95,6 +96,8 @@ def regions(equation: Equation, starts: Starts) -> Iterator[Region]:
             return
     equation = with_own_walls(equation, sample)
     _require_plain_jumps(equation, sample)
+    if starts.points is not None:
+        _require_live_starts(equation, starts.points)
     if equation.places is not None:
         equation = replace(equation, ends=tuple((_dense(a), _dense(b)) for a, b in equation.ends))
     yield Region(columns, equation, starts, factors, axes)
@@ -113,7 +116,17 @@ def _require_plain_jumps(equation: Equation, starts: Floats) -> None:
             continue
         own = [step for step in steps if step.has(symbol)]
         rests = equation.sample(equation.drift[axis], starts.T) == 0
-        is_on_step = any(np.any(rests & (equation.sample(step, starts.T) == 0)) for step in own)
+        edges = own + [symbol - end.place for end in equation.ends[axis] if end.wall is Wall.EXIT]
+        landings = [
+            edge.xreplace({symbol: symbol + jump.sizes[axis]})
+            for jump in equation.jumps_on(axis)
+            for edge in edges
+            if not jump.marks
+        ]
+        at_starts = {TIME: equation.t0, **dict(zip(equation.variables, starts.T, strict=True))}
+        is_on_step = any(
+            np.any(rests & (excess_at(edge, at_starts) == 0)) for edge in own + landings
+        )
         is_lattice = equation.drift[axis] == 0 and any(
             all(mark.is_discrete for mark in jump.marks) for jump in equation.jumps_on(axis)
         )
@@ -124,6 +137,21 @@ def _require_plain_jumps(equation: Equation, starts: Floats) -> None:
         )
         if is_on_step or (is_lattice and is_cut):
             raise Refusal(Code.MASS_ON_STEP, name=symbol)
+
+
+def _require_live_starts(equation: Equation, starts: Floats) -> None:
+    """A start on a strict wall has not left, so it must not read the payoff there."""
+    if equation.gap is not None and np.any(equation.sample(equation.gap, starts.T) <= 0):
+        raise Refusal(Code.MASS_ON_STEP, name=min(equation.gap.free_symbols, key=str))
+    for axis, pair in enumerate(equation.ends):
+        drift = equation.drift[axis]
+        for inward, end in zip((1, -1), pair, strict=True):
+            if end.wall is Wall.EXIT and end.admits_creeping:
+                on_wall = starts[inward * (starts[:, axis] - end.place) <= 0]
+                moves_in = np.all(inward * equation.sample(drift, on_wall.T) > 0)
+                is_live = moves_in and equation.variance(axis) == 0 and not drift.has(TIME)
+                if len(on_wall) and not is_live:
+                    raise Refusal(Code.MASS_ON_STEP, name=equation.variables[axis])
 
 
 def _dense(end: End) -> End:

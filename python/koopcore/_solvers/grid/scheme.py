@@ -124,8 +124,8 @@ class Scheme:
         equation = self.equation
         found: list[tuple[Any, sp.Expr]] = []
         for axis, side in self._faces(Wall.EXIT):
-            nodes = self.face(axis, side)
-            if equation.variance(axis) == 0 and not equation.varies_in_time:
+            nodes = self.face(axis, side) & equation.ends[axis][side].admits_creeping
+            if equation.variance(axis) == 0 and not equation.drift[axis].has(TIME):
                 # Without noise, paths leave only where the drift takes them out.
                 nodes = nodes & ((2 * side - 1) * self.sample(equation.drift[axis]) >= 0)
                 nodes = nodes & (equation.drift[axis] != 0 or not equation.jumps_on(axis))

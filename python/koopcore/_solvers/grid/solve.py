@@ -22,7 +22,7 @@ from .exits import Bounded, bounded
 from .layout import lay_out
 from .level import Level
 from .longrun import LongRun
-from .pilot import PATHS, Pilot, is_faithful
+from .pilot import PATHS, Pilot, is_faithful, just_inside
 from .projection import is_oblique
 from .refine import Box, Refined, refine
 from .regions import Region, equation_of, regions
@@ -162,8 +162,7 @@ def _in_region(
         equation = replace(equation, variables=(rest,), drift=(-rest,), ends=(UNBOUNDED,))
         starts, box = Starts.at(np.zeros((1, 1))), None
     pilot = Pilot(equation, settings)
-    ends = np.array([[end.place for end in pair] for pair in equation.ends]).T
-    paths = pilot.explore(starts.draw(PATHS).clip(*ends), times)
+    paths = pilot.explore(just_inside(equation, starts.draw(PATHS)), times)
     witness.require_no_mass_on_steps(equation, paths, times)
     layout = lay_out(equation, starts, paths, times, box)
     if times[-1] == math.inf:

@@ -63,9 +63,25 @@ def _ends(equation: Equation, starts: Floats) -> tuple[tuple[End, End], ...]:
                 elif end.wall is Wall.EXIT:
                     end = replace(end, is_rough=True)
                 break
+            if end.wall is Wall.EXIT and (end.is_strict or equation.jumps_on(axis)):
+                reach = np.abs(own - end.place).max() or _spacing(places, end.place)
+                end = _unless_confined(equation, axis, end, inward * reach, starts)
             pair.append(end)
         ends.append((pair[0], pair[1]))
     return tuple(ends)
+
+
+def _unless_confined(equation: Equation, axis: int, end: End, reach: float, starts: Floats) -> End:
+    """An exit that drift and noise cannot pass is left to the jumps, or is no exit at all.
+
+    Square-root noise reaches zero, for one, but never makes `x < 0` true.
+    """
+    own = _classify(replace(equation, jumps=()), axis, end.place, reach, starts)
+    if own is None or own.admits_creeping:
+        return end
+    if own.is_reached and own.wall is not Wall.NATURAL and not end.is_strict:
+        return end
+    return replace(end, admits_creeping=False) if equation.jumps_on(axis) else own
 
 
 def _spacing(places: list[float], place: float) -> float:
@@ -130,7 +146,7 @@ def _classify(
 
     is_trap = not leaves and bool((drift_power > 0.05).all() and (noise_power > 0.05).all())
     if (drift_power > 0.9).all() and (noise_power > 1.9).all():
-        return End(place, Wall.NATURAL, is_trap)
+        return End(place, Wall.NATURAL, is_trap, admits_creeping=False)
     # Feller's condition.
     is_reached = bool((2 * drift[0] * nearest < (1 - 1e-7) * variance[0]).any())
     symbol = equation.variables[axis]
@@ -141,10 +157,11 @@ def _classify(
     )
     is_rough |= any(place in real_roots(part, symbol) for part in switches(equation.parts))
     if (noise_power > 0.05).all() and (drift_power > -0.05).all():
-        return End(place, Wall.DEGENERATE, is_trap, is_rough, is_reached)
+        end = End(place, Wall.DEGENERATE, is_trap, is_rough, is_reached)
+        return replace(end, admits_creeping=bool(pushes_out.any()))
     is_bessel = (np.abs(drift_power + 1) < 0.05) & (np.abs(noise_power) < 0.05)
     if (is_bessel & (2 * drift[0] * nearest > -variance[0])).all():
-        return End(place, Wall.REFLECTING, is_reached=is_reached)
+        return End(place, Wall.REFLECTING, is_reached=is_reached, admits_creeping=False)
     # The model ends here, so the box may only come close, and paths that do are a leak.
     return End(place, Wall.NATURAL)
 

@@ -32,8 +32,12 @@ _WORK = 2e9
 
 
 class Network:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, origins: Any = 0, units: Any = 1
+    ) -> None:
+        """Messages show a variable as its origin plus its count times its unit."""
         self.problem, self.settings, self.model = problem, settings, problem.model
+        self._origins, self._units = origins, units
         until = problem.until
         self.has_left = sp.S.Zero if until is None else sharpened(indicator(until))
         self.at_exit, self.running = sharpened(problem.at_exit), sharpened(problem.running)
@@ -112,7 +116,8 @@ class Network:
             return rates @ self.mean_steps, rates @ np.abs(self.mean_steps)
 
     def place(self, state: Any) -> str:
-        pairs = zip(self.model.variables, state, strict=True)
+        values = np.array(self._origins, float) + np.array(self._units, float) * state
+        pairs = zip(self.model.variables, values, strict=True)
         return shorten(", ".join(f"{variable} = {count:.15g}" for variable, count in pairs))
 
     def too_large(self) -> Refusal:

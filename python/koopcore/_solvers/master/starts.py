@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._model.chains import conserves_a_sum
 from ..._numerics.arrays import Floats
-from ..._problem.problem import Problem
 from ..._runtime.errors import ModelError
 from ..._runtime.failures import Code, Refusal
 from .network import Network
@@ -27,12 +26,6 @@ class Start:
     paid: float = 0.0
     #: The probability that is in neither, or is in doubt.
     lost: float = 0.0
-
-
-def has_whole_starts(problem: Problem) -> bool:
-    points = problem.starts.points
-    parts = [law.fine_rule(False)[0] for law in problem.starts.laws] if points is None else [points]
-    return all((part == np.floor(part)).all() for part in parts)
 
 
 def without_exits(network: Network, states: Floats, mass: Floats, time: float = 0.0) -> Start:
