@@ -25,10 +25,12 @@ def is_chain(model: Model) -> bool:
     generator = model.generator
     if generator.covariance or any(drift != 0 for drift in generator.drift):
         return False
-    return bool(model.domain.counts or generator.jumps) and all(map(_is_whole, generator.jumps))
+    return bool(model.domain.counts or generator.jumps) and all(
+        map(has_whole_steps, generator.jumps)
+    )
 
 
-def _is_whole(jump: Jump) -> bool:
+def has_whole_steps(jump: Jump) -> bool:
     if len(jump.marks) > 1 or not all(mark.is_discrete for mark in jump.marks):
         return False
     allowed = {sp.S.One, *(mark.symbol for mark in jump.marks)}

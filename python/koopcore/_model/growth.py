@@ -2,7 +2,7 @@
 
 All three need growth that is faster than linear and that feeds itself. The test looks for a set of
 variables that, when all are huge, each grow at a rate which rises with their size. It is a probe at
-many points, not a proof.
+many points, not a proof. `lyapunov` and `volatility` can clear a model that it suspects.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from .._numerics.arrays import Floats
 from .._runtime.failures import Code, Failure
 from .chains import is_linear, mark_values
 from .lift import Lifting
+from .lyapunov import rooted_variables
 from .model import Model
 from .numeric import evaluate, to_function
 from .polynomial import degree
@@ -143,17 +144,7 @@ class _Probe:
     def _confine(self, positive: set[int]) -> None:
         """Keeps positive each variable that cannot cross zero, or whose root is in the noise."""
         signed = self._units
-        diffusion = self._model.generator.diffusion or ()
-        powers = {
-            power for row in diffusion for entry in row.values() for power in entry.atoms(sp.Pow)
-        }
-        rooted = {
-            self._model.index[factor.name]
-            for power in powers
-            if not power.exp.is_Integer
-            for factor in sp.Mul.make_args(power.base)
-            if factor.is_Symbol and factor != TIME
-        }
+        rooted = rooted_variables(self._model)
         for _ in range(3):
             self._units = signed.copy()
             self._units[list(positive)] = np.abs(signed[list(positive)])
@@ -278,7 +269,8 @@ def unbounded_mean(model: Model, observable: sp.Expr, start: tuple[float, ...]) 
                 return Failure(Code.NOISE_AT_POLE, name=symbol.name, place=pole)
         for side in (1, -1):
             far = point | {symbol: side * np.array(_RADII)}
-            exponent = _fastest_exponent(observable, far)
+            if not (exponent := _fastest_exponent(observable, far)):
+                continue
             with np.errstate(all="ignore"):
                 pull = -side * evaluate(drift, far) * np.ones(2)
                 # Noise alone gives a tail exp(-x^2 / variance); a stronger pull, a thinner one.
