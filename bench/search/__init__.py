@@ -1,0 +1,1 @@
+"""A search for wrong answers that needs no known truth. docs/search.md describes it."""
