@@ -30,7 +30,8 @@ from .._solvers.montecarlo import (
     steps_between,
 )
 from .._solvers.paths.nodes import Nodes
-from .._solvers.paths.quantity import ELAPSED, Quantity, Row
+from .._solvers.paths.quantity import Quantity, Row
+from .._solvers.paths.rounding import ELAPSED
 from .._solvers.paths.walker import Batch, Scheme, walker_for
 from .messages import describe
 from .sde import SDE, model_of

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from typing import TypeVar
 
 import sympy as sp
 
@@ -31,6 +32,7 @@ Value = int | float
 Product = tuple[float, list[int]]
 #: What makes a program: the number of registers, the instructions and the outputs.
 Code = tuple[int, list[tuple[int, int, int, int, int, float]], list[int]]
+Own = TypeVar("Own", bound="Builder")
 
 
 class Builder:
@@ -43,7 +45,7 @@ class Builder:
         # The core's clock starts at zero, so that a large t0 takes no digits from the steps.
         self._values[TIME] = self.emit("shift", clock, constant=t0) if t0 else clock
 
-    def at(self, values: Mapping[sp.Expr, Value]) -> Builder:
+    def at(self: Own, values: Mapping[sp.Expr, Value]) -> Own:
         """Adds to the same program, with other values for the variables and the time."""
         other = copy.copy(self)
         other._values = dict(values)
@@ -70,6 +72,10 @@ class Builder:
         if expr not in self._values:
             self._values[expr] = self._compute(expr)
         return self._values[expr]
+
+    def compared(self, expr: sp.Expr) -> Value:
+        """Its value, where all that matters is on which side of zero it is."""
+        return self.value(expr)
 
     def product(self, *factors: sp.Expr | Value) -> Product:
         values = [
@@ -115,7 +121,9 @@ class Builder:
             return self._power(self.value(expr.base), expr.exp)
         if expr.func in RECIPROCALS:
             return self.emit("reciprocal", self.value(RECIPROCALS[expr.func](*expr.args)))
-        name, arguments = FUNCTIONS[expr.func].name, [self.value(part) for part in expr.args]
+        name = FUNCTIONS[expr.func].name
+        read = self.compared if name in ("step", "sign") else self.value
+        arguments = [read(part) for part in expr.args]
         if name == "step":
             sign, at_zero = self.emit("sign", arguments[0]), float(arguments[1])
             return self.total([(at_zero, []), (0.5, [sign]), (0.5 - at_zero, [sign, sign])])

@@ -17,6 +17,7 @@ from ..._model.program import Builder, Code, Value
 from .intervals import Intervals
 from .moves import INSIDE, confined
 from .quantity import Layout, weighted
+from .rounding import on_decimal
 
 _ROUNDING = 1e-12
 # Between two walls, a long jump is mirrored in each this often.
@@ -73,6 +74,7 @@ def event_code(layout: Layout) -> Code:
         if not _is_never_negative(layout, jump.rate):
             fault = emit("select", emit("below", -_ROUNDING, rate), fault, 2.0 * j + 1)
     point = confined(layout, builder, [add([i], *changes[i]) for i in range(size)], _BOUNCES)
+    point = [on_decimal(layout.model, builder, i, x) for i, x in enumerate(point)]
     totals, weight = _gathered(layout, builder, point, clock, passed)
     state = layout.state(point, totals, weight)
     return builder.code([*state, passed, add([bound, passed]), fires, fault])

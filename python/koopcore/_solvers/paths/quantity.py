@@ -13,12 +13,10 @@ import sympy as sp
 from ..._language.conditions import Comparison, Condition, pieces, symbols_of
 from ..._language.equations import TIME
 from ..._model.model import Model
-from ..._model.program import Builder, Value
+from ..._model.program import Builder, Own, Value
 from ..._problem.problem import Problem
 from .relaxation import Fast
-
-#: The time since the start. A running cost may only switch with it, and only between two steps.
-ELAPSED = sp.Symbol("the time since the start")
+from .rounding import ELAPSED, RoundingBuilder
 
 
 class Row(NamedTuple):
@@ -64,6 +62,12 @@ def _equals(counts: Sequence[sp.Expr], place: Sequence[float]) -> sp.Expr:
     return sp.Heaviside(-sp.Add(*(gap**2 for gap in gaps)), 1, evaluate=False)
 
 
+class Level(NamedTuple):
+    variable: int
+    place: float
+    is_upper: bool
+
+
 class Layout:
     """A quantity on a model."""
 
@@ -93,30 +97,36 @@ class Layout:
             if self._settle_with_wall(piece)
         ]
 
+    def level_of(self, piece: Condition) -> Level | None:
+        """None unless the condition compares one variable with a number."""
+        if not isinstance(piece, Comparison) or len(piece.excess.free_symbols) != 1:
+            return None
+        (symbol,) = piece.excess.free_symbols
+        if symbol not in self.index or not (slope := piece.excess.diff(symbol)).is_number:
+            return None
+        place = -piece.excess.xreplace({symbol: sp.S.Zero}) / slope
+        return Level(self.index[symbol], float(place), bool(slope > 0)) if slope != 0 else None
+
     def _settle_with_wall(self, piece: Condition) -> bool:
         """Whether paths can reach an exit. If so, a wall on or behind it is dropped."""
-        if not isinstance(piece, Comparison) or len(piece.excess.free_symbols) != 1:
+        if (level := self.level_of(piece)) is None or level.variable not in self.walls:
             return True
-        (symbol,) = piece.excess.free_symbols
-        i = self.index.get(symbol, -1)
-        if i not in self.walls or not (slope := piece.excess.diff(symbol)).is_number or slope == 0:
-            return True
-        place, side = (
-            float(-piece.excess.xreplace({symbol: sp.S.Zero}) / slope),
-            int(bool(slope > 0)),
-        )
+        i, place, side = level
         ends, outward = list(self.walls[i]), 2 * side - 1
         if outward * place > outward * ends[side]:
             return False
+        is_strict = isinstance(piece, Comparison) and piece.is_strict
+        if is_strict and place == ends[side] and self.variables[i] not in self.movers:
+            return False  # a jump that would pass the exit is mirrored
         ends[side] = outward * math.inf
         self.walls[i] = (ends[0], ends[1])
         return True
 
-    def builder(self, more_inputs: int) -> Builder:
+    def builder(self, more_inputs: int) -> RoundingBuilder:
         """The inputs are the state, the clock, and some more."""
-        return Builder((), self.quantity.t0, self.size + 1 + more_inputs, self.size)
+        return RoundingBuilder(self.model, self.quantity.t0, self.size + 1 + more_inputs, self.size)
 
-    def at(self, builder: Builder, point: Sequence[Value], clock: Value) -> Builder:
+    def at(self, builder: Own, point: Sequence[Value], clock: Value) -> Own:
         time = builder.sum([clock], [self.quantity.t0])
         places = dict(zip(self.variables, point, strict=True))
         return builder.at({**places, TIME: time, ELAPSED: clock})

@@ -11,13 +11,12 @@ import numpy as np
 import sympy as sp
 
 from ... import _core
-from ..._language.conditions import indicator, margin
 from ..._model.model import Model
 from ..._model.program import Builder, Code, Value
 from ..._numerics.arrays import Floats
 from ..._runtime import failures
 from . import moves
-from .bridge import Bridge
+from .bridge import Bridge, leaves_at_once
 from .events import event_code, uniform_count
 from .nodes import Nodes
 from .quantity import Layout, Quantity, Row, weighted
@@ -164,17 +163,12 @@ def _motion(model: Model, quantity: Quantity, scheme: Scheme) -> tuple[Code, Cod
 
 def _begin(layout: Layout) -> Code:
     builder, until, point = layout.builder(1), layout.quantity.until, range(layout.model.size)
-    here = layout.at(builder, point, layout.size)
-    inside: Value = 1.0
-    if until is not None and layout.model.domain.counts:
-        inside = builder.sum([1.0], [-1.0, here.value(indicator(until))])
-    elif until is not None:
-        inside = builder.emit("below", here.value(margin(until)), 0.0)
-    has_left = builder.sum([1.0], [-1.0, inside])
+    if until is None:
+        return builder.code(layout.state(point, [0.0] * len(layout.totals), 1.0))
+    here = layout.at(builder, point, layout.size).within({})
+    has_left = leaves_at_once(layout, here, until)
     paid = [weighted(builder, has_left, here.value(pay)) for _, pay in layout.quantity.accounts]
-    return builder.code(
-        layout.state(point, paid if until is not None else [0.0] * len(paid), inside)
-    )
+    return builder.code(layout.state(point, paid, builder.sum([1.0], [-1.0, has_left])))
 
 
 def _observe(layout: Layout) -> Code:

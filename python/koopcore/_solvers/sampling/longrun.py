@@ -14,7 +14,8 @@ from ..._model.periods import common_period
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from ..paths.nodes import Nodes
-from ..paths.quantity import ELAPSED, Row
+from ..paths.quantity import Row
+from ..paths.rounding import ELAPSED
 from .job import Job
 from .refine import Outcome, refine
 from .survey import Survey, survey

@@ -18,7 +18,8 @@ from ..._model.model import Model
 from ..._model.numeric import evaluate
 from ..._numerics.arrays import Floats
 from ..paths.moves import noise_columns, noise_kinds
-from ..paths.quantity import ELAPSED, Row
+from ..paths.quantity import Row
+from ..paths.rounding import ELAPSED
 from .job import Job
 
 

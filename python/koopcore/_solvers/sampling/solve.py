@@ -19,6 +19,8 @@ from .longrun import at_infinity
 from .refine import Outcome, refine
 from .survey import survey_with_long_steps
 
+_NO_STEPS = Nodes.through([0.0], np.empty(0), 1.0)
+
 
 def solve(problem: Problem, times: Sequence[float], seed: int, settings: Settings) -> Answer:
     answer = Answer.unknown(problem, times, "sampling")
@@ -31,10 +33,9 @@ def solve(problem: Problem, times: Sequence[float], seed: int, settings: Setting
         values, errors = answer.values[..., column], answer.errors[..., column]
         known = 0
         if points is not None:
-            has_left = problem.until is not None and problem.left_at_start()[0][column]
-            known = len(times) if has_left else int(times[0] == 0)
+            known = len(times) if _leaves_at_once(job) else int(times[0] == 0)
         if known:
-            values[:known] = job.trace(Nodes.through([0.0], np.empty(0), 1.0), 1)[0][0]
+            values[:known] = job.trace(_NO_STEPS, 1)[0][0]
             errors[:known] = 1e-15 * np.abs(values[:known])
             if not np.isfinite(values[0]).all():
                 raise Refusal(Code.SAMPLES_DIVERGE, steps=0)
@@ -48,6 +49,10 @@ def solve(problem: Problem, times: Sequence[float], seed: int, settings: Setting
         if outcome.failures:
             break
     return answer
+
+
+def _leaves_at_once(job: Job) -> bool:
+    return job.quantity.until is not None and job.with_states().trace(_NO_STEPS, 1)[0].flat[-1] == 0
 
 
 def _outcome(job: Job, times: Sequence[float]) -> Outcome:
