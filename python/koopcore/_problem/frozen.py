@@ -49,15 +49,38 @@ class Atoms(NamedTuple):
     is_lumped: NDArray[np.bool_]
 
 
+def defines(frozen: Any, method: str) -> bool:
+    """False if SciPy falls back on its generic method, which takes the points one at a time."""
+    from scipy.stats import rv_continuous
+
+    family = getattr(frozen, "dist", frozen)
+    return getattr(type(family), method, None) is not getattr(rv_continuous, method)
+
+
+def arguments(frozen: Any) -> tuple[tuple[Any, ...], dict[str, Any], float, float]:
+    """The shapes that are given by place and by name, the loc and the scale."""
+    count = frozen.dist.numargs
+    named = dict(zip(("loc", "scale"), frozen.args[count:], strict=False)) | frozen.kwds
+    loc, scale = named.pop("loc", 0), named.pop("scale", 1)
+    return frozen.args[:count], named, float(loc), float(scale)
+
+
+def continuous_sample(frozen: Any, count: int, generator: np.random.Generator) -> Floats:
+    """Moved and scaled here, as SciPy wraps the samples of a circular law, but not its cdf."""
+    if not hasattr(frozen, "dist"):
+        return frozen.rvs(size=count, random_state=generator)
+    shapes, named, loc, scale = arguments(frozen)
+    return frozen.dist.rvs(*shapes, **named, size=count, random_state=generator) * scale + loc
+
+
 def unshifted(frozen: Any) -> tuple[Any, float]:
     """A discrete law without its loc, and the loc. SciPy's pmf misses an atom if k + loc - loc
     rounds, and its samples drop the fraction."""
     family = getattr(frozen, "dist", None)
     if family is None:
         return frozen, 0.0
-    named, count = dict(frozen.kwds), family.numargs
-    shift = named.pop("loc", frozen.args[count] if len(frozen.args) > count else 0.0)
-    return family(*frozen.args[:count], **named), float(shift)
+    shapes, named, loc, _ = arguments(frozen)
+    return family(*shapes, **named), loc
 
 
 def atoms(frozen: Any, name: str) -> Atoms:

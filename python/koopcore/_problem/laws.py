@@ -13,8 +13,10 @@ from .._numerics.arrays import EPSILON, Floats
 from .._runtime.errors import ModelError
 from . import panels
 from .arguments import number
-from .frozen import NewStyle, atoms, unshifted
+from .frozen import NewStyle, atoms, continuous_sample, defines, unshifted
+from .integrated import with_precise_tails
 from .panels import Rule
+from .quantiles import Tail
 
 # Past this many standard deviations a normal tail underflows.
 _FARTHEST = 37
@@ -99,7 +101,9 @@ class Distribution:
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         if self.is_discrete:
             return self._discrete_sample(count, generator)
-        return self._frozen.rvs(size=count, random_state=generator)
+        if defines(self._frozen, "_rvs") or defines(self._frozen, "_ppf"):
+            return continuous_sample(self._frozen, count, generator)
+        return self._quantiles(generator.normal(size=count))
 
     def _discrete_sample(self, count: int, generator: np.random.Generator) -> Floats:
         law, shift = unshifted(self._frozen)
@@ -112,12 +116,18 @@ class Distribution:
 
         tail = ndtr(-np.abs(scores))
         nodes, is_low = np.empty(scores.shape), scores < 0
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            for side, quantile in ((is_low, self._frozen.ppf), (~is_low, self._frozen.isf)):
-                if side.any():
-                    nodes[side] = quantile(tail[side])
+        for side, half in zip((is_low, ~is_low), self._halves, strict=True):
+            if side.any():
+                nodes[side] = half.quantiles(tail[side])
         return nodes
+
+    @cached_property
+    def _halves(self) -> tuple[Tail, Tail]:
+        return Tail(self._precise, self.centre, -1), Tail(self._precise, self.centre, 1)
+
+    @cached_property
+    def _precise(self) -> Any:
+        return with_precise_tails(self._frozen, self.centre)
 
     @property
     def misplaced(self) -> float:
@@ -171,7 +181,7 @@ class Distribution:
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            below, above = self._frozen.cdf(places), self._frozen.sf(places)
+            below, above = self._precise.cdf(places), self._precise.sf(places)
         cuts = np.where(below < 0.5, ndtri(below), -ndtri(above))
         steps = np.arange(-8 * _LAST_SCORE, 8 * _LAST_SCORE + 1) / 8
         edges = np.concatenate([steps, cuts, () if (own := self._rules.edges) is None else own])
@@ -220,9 +230,9 @@ class Distribution:
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            tails = self._frozen.cdf(nodes[scores < 0]), self._frozen.sf(nodes[scores >= 0])
+            tails = self._precise.cdf(nodes[scores < 0]), self._precise.sf(nodes[scores >= 0])
         slips = np.abs(np.concatenate(tails) / ndtr(-np.abs(scores)) - 1)
-        return np.where(np.isinf(np.where(scores < 0, *self._frozen.support())), slips, 0)
+        return np.where(np.isinf(np.where(scores < 0, *self._precise.support())), slips, 0)
 
     def moments(self, orders: int) -> tuple[Floats, Floats]:
         (nodes, terms), (others, rivals), slips, misplaced, _ = self._rules
