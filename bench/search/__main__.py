@@ -60,7 +60,10 @@ def _seeds(first: int, pins: Mapping[str, str]) -> Iterator[int]:
     """Those whose draws can take the pins."""
     last = first
     for seed in itertools.count(first):
-        if pins.items() <= sketch(seed, pins).made.items():
+        made = sketch(seed, pins).made
+        # A relation makes its own choices, which bear its name, only once it runs.
+        later = made["relation"] + "."
+        if all(made.get(name) == pins[name] or name.startswith(later) for name in pins):
             last = seed
             yield seed
         elif seed - last > _MOST_MISFITS:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import time
 import traceback
 import warnings
@@ -144,6 +143,8 @@ class Reply:
     estimate: Estimate | None = None
     method: str = ""
     refusal: str = ""
+    #: A fault that leaves the estimate fit to compare, and must not hide a wrong number.
+    blemish: Fault | None = None
 
     def __str__(self) -> str:
         parts = [f"refused ({self.refusal[:110]})"] * bool(self.refusal)
@@ -160,7 +161,7 @@ class Reply:
 
 
 def perform(call: Call, reply: Reply, is_harmless: bool) -> None:
-    """Fills in the reply, and raises a `Fault` that shows without a second call."""
+    """Fills in the reply, and raises a `Fault` if the call gave nothing that can be read."""
     result, began = None, time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -181,12 +182,16 @@ def perform(call: Call, reply: Reply, is_harmless: bool) -> None:
     for warning in caught:
         if not issubclass(warning.category, kc.KoopcoreWarning):
             where = f"{Path(warning.filename).name}:{warning.lineno}"
-            raise Fault(f"raw {warning.category.__name__}", f"{warning.message} ({where})")
-        if is_harmless and re.search("may explode", str(warning.message)):
-            raise Fault("false warning", str(warning.message))
+            reply.blemish = Fault(
+                f"raw {warning.category.__name__}", f"{warning.message} ({where})"
+            )
+        elif is_harmless and "may explode" in str(warning.message):
+            reply.blemish = Fault("false warning", str(warning.message))
     limit = call.keywords["time_limit"]
     if seconds > 2 * limit + _GRACE and reply.method != "montecarlo":
-        raise Fault("overrun", f"{seconds:.1f} s of CPU, with a time limit of {limit:g} s")
+        reply.blemish = Fault(
+            "overrun", f"{seconds:.1f} s of CPU, with a time limit of {limit:g} s"
+        )
 
 
 def _read(call: Call, result: Any, reply: Reply) -> None:

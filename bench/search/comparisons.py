@@ -50,9 +50,12 @@ def _is_costly(case: Case) -> bool:
 
 def _tolerance(trial: Trial) -> Sides:
     case = trial.case
-    if case.rtol < 1e-4:
-        return _against(trial, rtol=float(trial.choices.pick("loose", "1e-2 1e-3 0.1 0.7")))
-    return _against(trial, rtol=case.rtol / 10 if _is_costly(case) else 1e-7, atol=None)
+    if case.rtol < 1e-5:
+        looser = trial.choices.pick("tolerance.loose", "1e-2 1e-3 0.1 0.7")
+        return _against(trial, rtol=float(looser))
+    # The tightest is the best judge, but a refusal is often a poor one.
+    options = {"1e-7": 3 * (not _is_costly(case)), f"{case.rtol / 20:g}": 1}
+    return _against(trial, rtol=float(trial.choices.pick("tolerance.tight", options)), atol=None)
 
 
 def _is_mean(case: Case) -> bool:
@@ -77,7 +80,7 @@ def _solver(trial: Trial) -> Sides:
     is_whole = model.is_discrete and (model.variables[0].step % 1 == 0)
     name = "master" if is_whole else "grid"
     if model.variables[0].domain == "lattice":
-        name = trial.choices.pick("solver", "master grid")
+        name = trial.choices.pick("solver.name", "master grid")
     return _against(trial, method=Method(name))
 
 
@@ -89,7 +92,7 @@ def _refusal(trial: Trial) -> Sides:
         "haste": {"rtol": 1e-9, "time_limit": 0.03},
         "samples": {"rtol": 1e-6, "atol": None, "method": Method("sampling"), "time_limit": 0.3},
     }
-    return _against(trial, **changes[trial.choices.pick("refusal", ways)])
+    return _against(trial, **changes[trial.choices.pick("refusal.way", ways)])
 
 
 def _is_text(case: Case) -> bool:
@@ -103,9 +106,11 @@ def _can_move(case: Case) -> bool:
 def _units(trial: Trial) -> Sides:
     case, choices, scale = trial.case, trial.choices, Decimal(1)
     if _can_move(case) and not (isinstance(case.start, Law) and case.start.scale is None):
-        scale = choices.number("scale", "1 10 0.1 100 0.3 0.001 1e4 1e-6")
+        scale = choices.number("units.scale", "1 10 0.1 100 0.3 0.001 1e4 1e-6")
     # These are squares, so that the noise scales by a decimal too.
-    clock = choices.number("clock", "100 0.01 4 1e4 1e-6" if scale == 1 else "1 100 0.01 1e-6")
+    clock = choices.number(
+        "units.clock", "100 0.01 4 1e4 1e-6" if scale == 1 else "1 100 0.01 1e-6"
+    )
     return _against(trial, Frame(case.subject.name, scale=scale, clock=clock))
 
 
@@ -115,7 +120,7 @@ def _whole_steps(trial: Trial) -> Sides:
 
 
 def _shift(trial: Trial) -> Sides:
-    shift = trial.choices.number("shift", "1 -3 0.1 -0.7 100 1000")
+    shift = trial.choices.number("shift.by", "1 -3 0.1 -0.7 100 1000")
     base, other = _against(trial, Frame(trial.case.subject.name, shift=shift))
     return base, other.widened(_SHIFT_ROUNDING * (1 + np.nan_to_num(np.abs(base.value), posinf=0)))
 
@@ -127,7 +132,7 @@ def _can_reorder(case: Case) -> bool:
 
 
 def _parameters(trial: Trial) -> Sides:
-    return _against(trial, Frame(stale=trial.choices.number("stale", "0.5 1 0.1 0")))
+    return _against(trial, Frame(stale=trial.choices.number("parameters.stale", "0.5 1 0.1 0")))
 
 
 def _ito(trial: Trial) -> Sides:

@@ -40,6 +40,7 @@ _OBSERVABLES = {
     "x": 4,
     "1": 0,
     "x^2": 3,
+    "x + 20": 1,
     "x^4": 0.7,
     "max(y, 0)": 3,
     "max(-y, 0)": 1,
@@ -56,8 +57,9 @@ _DISCOUNTS = {
     "constant": (2, "[1 0.1 0.05 0.001]"),
     "quadratic": (0.7, "[1 0.1]*x^2"),
     "beyond": (0.5, "[1 5]*max(y, 0)"),
-    "zone": (1.5, "[10 1 100]*exp(-(y/[0.1 0.02 0.005 0.001])^2)"),
-    "slab": (0.7, "[10 1 100]*step([0.1 0.02 0.002] - abs(y))"),
+    "zone": (1, "[10 100 3000]*exp(-(y/[0.1 0.005 0.001 0.0001])^2)"),
+    "slab": (0.7, "[10 100 3000]*step([0.1 0.002 0.0001] - abs(y))"),
+    "slit": (0.7, "[10 300 20000]*step(y)*step([0.1 0.002 0.00005] - y)"),
 }
 # A path with no noise meets a round level at a round time, where rounding decides the answer.
 _OFF_THE_BEAT = Decimal("1.0137")
@@ -150,7 +152,7 @@ def _expectation(choices: Choices, case: Case) -> Case:
         case = replace(case, until=until, at_exit=_expression(choices, "at_exit", case, at_exit))
     weights = {kind: weight for kind, (weight, _) in _DISCOUNTS.items()}
     if not case.subject.noise or not is_simple:
-        weights |= {"none": 30, "zone": 0, "slab": 0}
+        weights |= {"none": 30, "zone": 0, "slab": 0, "slit": 0}
     kind = "none" if INFINITY in case.times else choices.pick("discount", weights)
     discount = choices.fill(f"discount.{kind}", _DISCOUNTS[kind][1])
     weights = _OBSERVABLES | {"1": 15 * bool(discount)}
@@ -267,6 +269,8 @@ def _toleranced(choices: Choices, case: Case) -> Case:
     weights = {"1e-6": 4, "1e-3": 4, "1e-2": 4, "1e-4": 1, "0.1": 1, "0.7": 0.7, "1e-9": 0.5}
     if size > 1 and not case.model.is_discrete:
         weights = {"1e-2": 3, "1e-3": 2 * (size == 2), "1e-4": size == 2, "0.1": 0.5}
+    if case.subject.domain == "integral":
+        weights |= {"1e-4": 3, "1e-5": 3}
     rtol = float(choices.pick("rtol", weights))
     atol = choices.pick("atol", {"default": 8, "0": 0.7, "1e-3": 1 + 10 * (size > 2)})
     return replace(case, rtol=rtol, atol=None if atol == "default" else float(atol))

@@ -25,7 +25,7 @@ _LINE_DRIFTS = {
     "linear": (5, f"-{_RATE}*x"),
     "weak": (2, "[0.01 -0.01 0.002 -0.002 0.0005 -0.0005 0.00001]"),
     "slow": (0.5, "-[0.01 0.001]*x"),
-    "growth": (0.7, "[1 0.3 0.05]*x"),
+    "growth": (0.7, "[1 0.3 0.05 4]*x"),
     "cubic": (1.5, "-[1 0.2 3]*x^3"),
     "wells": (1, "[1 2 0.5 4]*(x - x^3)"),
     "saturating": (1, f"-{_SIZE}*tanh([1 3 10]*x)"),
@@ -68,8 +68,8 @@ _JUMPS = {
     "far": (2, "normal([5 -6 10], [0.1 0.03 0.5])", "J", *_NORMAL_MOMENTS),
     "uniform": (1, "uniform([0 -1], [1 0.5])", "J", "({0} + {1})/2", "({0}^2 + {0}*{1} + {1}^2)/3"),
     "gamma": (0.5, "gamma([2 3], [0.5 0.2])", "J", "{0}*{1}", "{0}*({0} + 1)*{1}^2"),
-    "lognormal": (0.5, "lognormal(0, [0.5 1 2])", "J", "exp({0}^2/2)", "exp(2*{0}^2)"),
-    "share": (0, "[-0.5 0.2 1 9]", "{0}*x", "{0}*x", "({0}*x)^2"),
+    "lognormal": (0.5, "lognormal(0, [0.5 1 2 3])", "J", "exp({0}^2/2)", "exp(2*{0}^2)"),
+    "share": (0, "[-0.5 0.2 1 9 499]", "{0}*x", "{0}*x", "({0}*x)^2"),
     "factor": (
         0,
         "normal([0 -0.1 2], [0.2 0.5])",
@@ -81,7 +81,7 @@ _JUMPS = {
 _POSITIVE_JUMPS = {"share": 2, "factor": 2, "up": 1}
 _JUMP_RATES = {
     "constant": (5, "[1 2 0.5 0.8 3]"),
-    "rare": (1, "[0.01 0.002 0.0001]"),
+    "rare": (1, "[0.01 0.002 0.0001 0.000002]"),
     "varying": (1, "[1 3]/(1 + x^2)"),
     "seasonal": (0.5, "[1 2]*(1 + sin(3*t))"),
 }
@@ -90,8 +90,9 @@ _INTEGRANDS = {"x": 5, "x^2": 1, "abs(x)": 0.5, "cos(x)": 0.5}
 #: first order or less raise the total count.
 _REACTIONS = {
     "birth": (2, "", "X", "[1 5 0.5 12]"),
+    "trickle": (0, "", "X", "[1 0.9 0.95]"),
     "death": (2, "X", "", f"{_SIZE}*X"),
-    "service": (1.5, "X", "", "[2 1.2 1.05 6]*min(X, [1 2])"),
+    "service": (1.5, "X", "", "[2 1.2 1.05 1.1 6]*min(X, [1 2])"),
     "division": (1, "X", "X X", "[0.5 0.2 0.9]*X"),
     "pairing": (1, "X X", "", "[0.1 1 0.01]*X*(X - 1)"),
     "burst": (0.7, "", "X X X X X", "[1 0.1 0.001]"),
@@ -123,13 +124,15 @@ def _variable(choices: Choices, name: str, has_jumps: bool, must_settle: bool) -
     kind, noise = choices.pick(f"{name}.noise", weights), None
     if kind != "none":
         _, shape, slope = noises[kind]
-        size = choices.fill(f"{name}.noise", "[1 0.5 0.3 0.7 1.4 2 0.1]")
+        # Strong geometric noise leaves the mean to a few paths.
+        sizes = "1 0.5 0.3 0.7 1.4 2 0.1" + " 4 8" * (kind == "geometric")
+        size = choices.fill(f"{name}.noise", f"[{sizes}]")
         noise = Term(kind, size if shape == "1" else f"{size}*{shape}", slope and f"{size}*{slope}")
     weights = _weights(drifts)
     if noise is None:
         # Without noise, a drift that jumps has no unique path.
         weights |= {"friction": 0, "constant": 20}
-    restoring = {"linear": 3, "cubic": 1, "wells": 1} if is_line else {"reverting": 1}
+    restoring = {"linear": 3, "cubic": 1, "wells": 1, "slow": 0.3} if is_line else {"reverting": 1}
     kinds = [choices.pick(f"{name}.drift", restoring if must_settle else weights)]
     if choices.chance(f"{name}.more", 0.3):
         kinds.append(choices.pick(f"{name}.extra", weights | {"growth": 0}))
@@ -163,7 +166,7 @@ def _jump(choices: Choices, name: str, variable: Variable) -> Jump:
     law = choices.fill(f"{name}.{kind}", law)
     numbers = [f"[{piece.split(']')[0]}]" for piece in law.split("[")[1:]]
     size, mean, square = (formula.format(*numbers) for formula in formulas)
-    is_rare = kind == "far" or numbers[0] == "[9]"
+    is_rare = kind == "far" or numbers[0] in ("[9]", "[499]")
     return Jump(kind, _rate(choices, name, is_rare), size, mean, square, law if "J" in size else "")
 
 
@@ -240,10 +243,11 @@ def _network(choices: Choices, must_settle: bool) -> Model:
             reactions.append(Reaction(reactants, products, choices.fill(f"{name}.{kind}", rate)))
 
     sources = {"birth": 3, "none": 2 * (len(names) > 1), "feedback": 1, "burst": 0.5, "division": 1}
-    add("source", _REACTIONS, sources, X="X")
+    # A trickle nearly fills a server, whose queue then takes long to settle.
+    add("source", _REACTIONS, sources | {"trickle": 4 * must_settle}, X="X")
     for first, second in itertools.pairwise(names):
         add(f"{second}.link", _LINKS, _weights(_LINKS), X=first, Y=second)
-    sinks = {"death": 3, "service": 1.5, "pairing": 0.7, "saturated": 0.3}
+    sinks = {"death": 3, "service": 1.5 + 2 * must_settle, "pairing": 0.7, "saturated": 0.3}
     add("sink", _REACTIONS, sinks, X=names[-1])
     if must_settle:
         for name in names[:-1]:

@@ -72,7 +72,11 @@ def examine(
     except Fault as fault:
         outcome.fault, outcome.detail = fault.kind, fault.detail
         outcome.is_compared = fault.kind == "disagreement"
-    outcome.refusals = [reply.refusal for _, reply in trial.replies.values() if reply.refusal]
+    replies = [reply for _, reply in trial.replies.values()]
+    for reply in replies:
+        if reply.blemish and not outcome.fault:
+            outcome.fault, outcome.detail = reply.blemish.kind, reply.blemish.detail
+    outcome.refusals = [reply.refusal for reply in replies if reply.refusal]
     if outcome.fault == "disagreement" and outcome.refusals:
         outcome.fault = "disagreement of a refusal"
     outcome.calls, outcome.script = len(trial.replies), trial.script()

@@ -198,9 +198,9 @@ def _start_law(trial: Trial) -> Sides:
     case, choices = trial.case, trial.choices
     law, name = case.start.frozen(), case.model.names[0]
     plain = {"T": Decimal(0), "member": "", "until": None, "discount": "", "running": ""}
-    if choices.chance("law.sampled", 0.5):
+    if choices.chance("start-law.sampled", 0.5):
         plain |= {"method": Method("sampling"), "rtol": 0.02, "atol": 0.01}
-    if case.start.is_heavy or choices.chance("law.cdf", 0.3):
+    if case.start.is_heavy or choices.chance("start-law.cdf", 0.3):
         level = Decimal(f"{law.ppf(0.3) + 0.01:.3f}")
         condition = Condition((Wall(name, "<=", level),))
         found, exact = (
@@ -208,7 +208,7 @@ def _start_law(trial: Trial) -> Sides:
             law.cdf(float(level)),
         )
     else:
-        power = int(choices.pick("law.power", "1 2"))
+        power = int(choices.pick("start-law.power", "1 2"))
         found = trial.ask(question="expectation", observable=f"{name}^{power}", **plain)
         exact = law.mean() ** power + law.var() * (power == 2)
     if not np.isfinite(exact):

@@ -21,7 +21,7 @@ _POSITIVE = (
     "expon gamma(2) gamma(0.5) lognorm(0.5) lognorm(1.5) beta(2,3) beta(0.5,0.5) triang(0.3) "
     "trapezoid(0.2,0.7) weibull_min(1.5) rayleigh halfnorm chi2(3) maxwell invgauss(0.5) arcsine "
     "loguniform(0.1,3) truncexpon(2) powerlaw(0.7) wrapcauchy(0.4) nakagami(2) invgamma(6) "
-    "fisk(5) pareto(4.5) pareto(1.5) lomax(2.5)"
+    "fisk(5) pareto(4.5) pareto(1.5) pareto(1.1) lomax(2.5)"
 )
 _COUNTS = (
     "poisson(2) bernoulli(0.3) binom(6,0.4) randint(0,4) geom(0.4) nbinom(3,0.5) "
