@@ -1,10 +1,12 @@
 """SBML, from small models that are written out here."""
 
+import pickle
 import sys
 
 import koopcore as kc
 import numpy as np
 import pytest
+import sympy as sp
 from koopcore._cli import main
 
 libsbml = pytest.importorskip("libsbml")
@@ -149,3 +151,53 @@ def test_files_and_the_command_line(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(kc.ModelError, match=r"koopcore\[sbml\]"):
         kc.SDE.load(path)
+
+
+def two_doses(a=0.25):
+    """X is made at the rate k, which is 1 at first, 3 from the time a and 10 from the time 0.5."""
+    document, model = decay(law="0")
+    model.getParameter("k").setValue(1)
+    model.getSpecies("X").setInitialConcentration(0)
+    reaction = model.getReaction("loss")
+    reaction.getReactant(0).setSpecies("Sink"), reaction.getProduct(0).setSpecies("X")
+    reaction.getKineticLaw().setMath(math("gain*k"))
+    parameter(model, "a", a), parameter(model, "gain", 1)
+    event(model, "time >= a", "k", "3"), event(model, "time >= 0.5", "k", "10")
+    return libsbml.writeSBMLToString(document)
+
+
+@pytest.mark.parametrize(
+    ("params", "made"), [({"a": 0.75}, 3.75), ({"k": 2}, 6.25), ({"gain": 2, "a": 0.75}, 7.5)]
+)
+def test_new_values_give_the_model_of_a_file_that_has_them(params, made):
+    sde = stepwise = kc.SDE.parse(two_doses())
+    for name, value in params.items():
+        stepwise = stepwise.with_params(**{name: value})
+    models = [
+        stepwise,
+        kc.SDE.parse(str(stepwise)),
+        kc.SDE.parse(two_doses(), params),
+        pickle.loads(pickle.dumps(sde)).with_params(**params),
+        sde.with_params(a=sp.Symbol("a")).with_params(**{"a": 0.25, **params}),
+    ]
+    for model in models:
+        assert kc.expectation(model, "X", 1).value == pytest.approx(made)
+
+
+def test_the_checks_on_values_apply_to_the_new_ones():
+    with pytest.raises(kc.ModelError, match="same time"):
+        kc.SDE.parse(two_doses()).with_params(a=0.5)
+    mended = kc.SDE.parse(two_doses(a=0.5), {"a": 0.75})
+    assert kc.expectation(mended, "X", 1).value == pytest.approx(3.75)
+    document, model = decay(law="k*X*cell - back")
+    parameter(model, "back", 0), model.getReaction("loss").setReversible(True)
+    with pytest.raises(kc.ModelError, match="reversible"):
+        read(document).with_params(back=1)
+
+
+def test_a_rounded_start_follows_its_compartment():
+    document, model = decay()
+    model.getCompartment("cell").setSize(3)
+    model.getSpecies("X").setInitialConcentration(0.333333333333333)
+    larger = read(document).with_params(cell=6)
+    assert kc.expectation(larger, "X", 2).value == pytest.approx(2 / np.e)

@@ -6,7 +6,8 @@ import html
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -15,10 +16,10 @@ from .._language import format_expression, format_model, parse_model, read_text
 from .._language.algebra import Algebra
 from .._language.equations import TIME, Equations
 from .._language.pickling import reduction
-from .._language.sbml import is_xml, parse_sbml
+from .._language.sbml import Source, is_xml, parse_sbml
 from .._language.tokens import is_name
 from .._language.typesetting import typeset_model
-from .._model.construct import build_equations, with_values
+from .._model.construct import build_equations, new_values, read_values, redefined, with_values
 from .._model.labels import by_label, is_series
 from .._model.lift import Lifting
 from .._model.matrices import as_list
@@ -82,13 +83,15 @@ class SDE:
             )
         )
 
-    def _adopt(self, equations: Equations, notes: Sequence[str] = ()) -> SDE:
+    def _adopt(
+        self, equations: Equations, notes: Sequence[str] = (), source: Source | None = None
+    ) -> SDE:
         self._model = Model(equations)
-        self._notes = tuple(notes)
+        self._notes, self._source = tuple(notes), source
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduction(_restore, self._model.equations, self._notes)
+        return reduction(_restore, self._model.equations, self._notes, self._source)
 
     @classmethod
     def parse(cls, text: str, params: Mapping[Any, Any] | None = None) -> SDE:
@@ -97,8 +100,10 @@ class SDE:
             raise ModelError(f"expected model text, not {type(text).__name__}; see SDE.load")
         given = {} if params is None else dict(params.items()) if is_series(params) else params
         names = [str(name) for name in given] if isinstance(given, Mapping) else []
-        equations = parse_sbml(text) if is_xml(text) else parse_model(text, names)
-        return cls.__new__(cls)._adopt(with_values(equations, given))
+        if is_xml(text):
+            equations, source = parse_sbml(text, partial(read_values, given))
+            return cls.__new__(cls)._adopt(equations, source=source)
+        return cls.__new__(cls)._adopt(with_values(parse_model(text, names), given))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], params: Mapping[Any, Any] | None = None) -> SDE:
@@ -114,7 +119,15 @@ class SDE:
 
     def with_params(self, /, **params: Any) -> SDE:
         """A copy with other parameter values. A sympy symbol leaves one symbolic."""
-        return _restore(with_values(self._model.equations, params), self._notes)
+        equations, source = self._model.equations, self._source
+        values = new_values(equations, params)
+        if source is not None:
+            source = replace(source, given=source.given | values)
+        if source is None or source.consulted.isdisjoint(values):
+            return _restore(redefined(equations, values), self._notes, source)
+        given = source.given
+        equations, source = parse_sbml(source.text, lambda *_: given)
+        return _restore(equations, self._notes, source)
 
     def table(self, origin: Any = None) -> TransitionTable:
         """The rate and the state change of each term of the generator.
@@ -200,8 +213,8 @@ class SDE:
         return {} if latex is None else {"text/html": f"<div>{html.escape(latex)}</div>"}, {}
 
 
-def _restore(equations: Equations, notes: Sequence[str]) -> SDE:
-    return SDE.__new__(SDE)._adopt(equations, notes)
+def _restore(equations: Equations, notes: Sequence[str], source: Source | None = None) -> SDE:
+    return SDE.__new__(SDE)._adopt(equations, notes, source)
 
 
 def _table(

@@ -62,6 +62,9 @@ def degree(expr: sp.Expr, model: Model) -> float:
     symbols = [symbol for symbol in expr.free_symbols if symbol.name in model.index]
     if not symbols:
         return 0
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(expr) if not factor.is_number]
+    if all(base in symbols and n.is_Integer and n > 0 for base, n in powers):
+        return sum(int(n) for _, n in powers)  # mass action, for which sympy's way is slow
     return sp.total_degree(expr, *symbols) if expr.is_polynomial(*symbols) else math.inf
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -78,7 +78,7 @@ def build_equations(
         correlation={} if correlation is None else _correlation(correlation, count, read),
         covariance=None if covariance is None else _covariance(covariance, len(symbols), read),
         stratonovich=stratonovich,
-        definitions=_redefined({}, given, names),
+        definitions=_merged({}, _converted(given, names)),
         jumps=terms,
         marks=marks,
     )
@@ -88,39 +88,54 @@ def build_equations(
 
 def with_values(equations: Equations, params: Mapping[Any, Any]) -> Equations:
     """Override definitions, or give free parameters a value. A Symbol leaves one symbolic."""
-    given = _by_name(params, "params")
-    if not given:
+    return redefined(equations, new_values(equations, params))
+
+
+def redefined(equations: Equations, values: Definitions) -> Equations:
+    if not values:
         return equations
-    variables = {symbol.name: symbol for symbol in equations.variables}
-    parameters = {symbol.name: symbol for symbol in equations.definitions}
+    return dataclasses.replace(equations, definitions=_merged(equations.definitions, values))
+
+
+def new_values(equations: Equations, params: Mapping[Any, Any]) -> Definitions:
+    given, parameters = _by_name(params, "params"), list(equations.definitions)
     # Finding the free parameters takes a pass over the model, which plain numbers do not need.
-    if given.keys() - parameters.keys() or any(isinstance(value, str) for value in given.values()):
-        parameters |= {name: sp.Symbol(name) for name in free_parameters(equations)}
-    for name in given:
-        _refuse_variable(name, variables)
-        if name == TIME.name and name not in parameters:
-            raise ModelError("t is time, not a parameter; the start time is passed as t0")
-        if name not in parameters:
-            listed = f"; it has {shorten(', '.join(parameters)) or 'none'}"
-            hint = suggest(name, parameters) or listed
-            raise ModelError(f"the model has no parameter '{name}'{hint}")
-    definitions = _redefined(equations.definitions, given, variables | parameters)
-    return dataclasses.replace(equations, definitions=definitions)
+    is_known = given.keys() <= {symbol.name for symbol in parameters}
+    if not is_known or any(isinstance(value, str) for value in given.values()):
+        parameters += map(sp.Symbol, free_parameters(equations))
+    return read_values(given, equations.variables, parameters)
 
 
-def _redefined(
-    definitions: Definitions, given: Mapping[str, Any], names: Mapping[str, sp.Symbol]
+def read_values(
+    params: Mapping[Any, Any], variables: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol]
 ) -> Definitions:
+    given = _by_name(params, "params")
+    moving, known = ({symbol.name: symbol for symbol in part} for part in (variables, parameters))
+    for name in given:
+        _refuse_variable(name, moving)
+        if name == TIME.name and name not in known:
+            raise ModelError("t is time, not a parameter; the start time is passed as t0")
+        if name not in known:
+            hint = suggest(name, known) or f"; it has {shorten(', '.join(known)) or 'none'}"
+            raise ModelError(f"the model has no parameter '{name}'{hint}")
+    return _converted(given, moving | known)
+
+
+def _converted(given: Mapping[str, Any], names: Mapping[str, sp.Symbol]) -> Definitions:
     algebra = Algebra()
-    updated = dict(definitions)
-    for name, value in given.items():
-        symbol = names[name]
-        updated[symbol] = convert(value, names, f"parameter {name}", algebra, allow_free=True)
-        if updated[symbol] == symbol:
-            if symbol == TIME:
-                raise ModelError("a parameter named t cannot be symbolic, because t is time")
-            del updated[symbol]
-    return checked_definitions(updated)
+    values = {
+        names[name]: convert(value, names, f"parameter {name}", algebra, allow_free=True)
+        for name, value in given.items()
+    }
+    if values.get(TIME) == TIME:
+        raise ModelError("a parameter named t cannot be symbolic, because t is time")
+    return values
+
+
+def _merged(definitions: Definitions, values: Definitions) -> Definitions:
+    """A symbol that stands for itself loses its definition."""
+    merged = (definitions | values).items()
+    return checked_definitions({symbol: value for symbol, value in merged if value != symbol})
 
 
 def _name_of(key: Any, what: str) -> str:

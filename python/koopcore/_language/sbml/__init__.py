@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 from xml.parsers import expat
 
+import sympy as sp
+
 from ..._runtime.errors import LimitError, ModelError
+from ..definitions import Definitions
 from ..equations import Equations
 from ..limits import MAX_TEXT_SIZE
 from ..tokens import shorten
@@ -20,7 +25,21 @@ def is_xml(text: str) -> bool:
     return re.match(r"[\s\ufeff]*<[?!\w]", text) is not None
 
 
-def parse_sbml(text: str) -> Equations:
+@dataclass(frozen=True)
+class Source:
+    """What it takes to read a file again, with other values of its parameters."""
+
+    text: str
+    #: The values that stand in for the file's.
+    given: Definitions
+    #: The parameters that decided an order of events, a rounding or a check.
+    consulted: frozenset[sp.Symbol]
+
+
+def parse_sbml(
+    text: str, values: Callable[[Sequence[sp.Symbol], Sequence[sp.Symbol]], Definitions]
+) -> tuple[Equations, Source]:
+    """`values` is told the variables and the parameters, and gives the values that differ."""
     if len(text) > MAX_TEXT_SIZE:
         raise LimitError(f"the text is longer than the limit of {MAX_TEXT_SIZE:,} characters")
     # The text is decoded already, whatever encoding it declares.
@@ -32,7 +51,9 @@ def parse_sbml(text: str) -> Equations:
         raise ModelError("reading SBML needs: pip install 'koopcore[sbml]'") from None
     document = libsbml.readSBMLFromString(text)
     _check(document)
-    return NetworkReader(document.getModel(), libsbml).equations()
+    reader = NetworkReader(document.getModel(), libsbml)
+    given = values(reader.variables, reader.parameters)
+    return reader.equations(given), Source(text, given, frozenset(reader.consulted))
 
 
 def _screen(text: str) -> None:

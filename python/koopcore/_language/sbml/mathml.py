@@ -31,7 +31,8 @@ def exact(number: float, what: str) -> sp.Expr:
 
 class MathReader:
     def __init__(self, model: Any, libsbml: Any) -> None:
-        self._model, self._lib = model, libsbml
+        self._lib = libsbml
+        self._functions = {part.getId(): part for part in model.getListOfFunctionDefinitions()}
         self.algebra = Algebra()
         self._nodes = self._depth = 0
 
@@ -124,7 +125,7 @@ class MathReader:
         return reduce(choose, range(len(parts) - 3, -1, -2), parts[-1])
 
     def _call(self, name: str, arguments: list[sp.Expr]) -> sp.Expr:
-        function = self._model.getFunctionDefinition(name)
+        function = self._functions.get(name)
         if function is None or function.getNumArguments() != len(arguments):
             raise ModelError(f"there is no function {name} of {len(arguments)} argument(s)")
         bound = {function.getArgument(k).getName(): value for k, value in enumerate(arguments)}

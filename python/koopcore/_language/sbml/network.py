@@ -6,7 +6,7 @@ A species stands for its amount. One that no reaction changes, or that a rule gi
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,14 @@ def _within(what: str) -> Iterator[None]:
 
 
 class NetworkReader:
+    """It reads once. Some of what it decides rests on numbers, so other values need another."""
+
     def __init__(self, model: Any, libsbml: Any) -> None:
         self._model, self._lib, self._math = model, libsbml, MathReader(model, libsbml)
         self._algebra = self._math.algebra
         self._species = {species.getId(): species for species in model.getListOfSpecies()}
         parts = (*model.getListOfCompartments(), *model.getListOfParameters())
+        self._compartments = {part.getId(): part for part in model.getListOfCompartments()}
         self._others = {part.getId(): part for part in parts}
         self._rules = {rule.getVariable(): rule for rule in model.getListOfRules()}
         self._first = {part.getSymbol(): part for part in model.getListOfInitialAssignments()}
@@ -53,20 +56,38 @@ class NetworkReader:
             if not (own.getBoundaryCondition() or own.getConstant() or name in self._rules)
         ]
         self._index = {name: i for i, name in enumerate(counted)}
-        self._variables = tuple(self._symbols[name] for name in counted)
+        self.variables = tuple(self._symbols[name] for name in counted)
+        self._moving = frozenset({TIME, *self.variables})
+        #: For each reaction, {id: (symbol, element)} of its local parameters.
+        self._locals = [self._locals_of(part) for part in model.getListOfReactions()]
+        self.parameters = [symbol for n, symbol in self._symbols.items() if n not in self._index]
+        self.parameters += [symbol for own in self._locals for symbol, _ in own.values()]
+        self._given: Definitions = {}
         self._definitions: Definitions = {}
+        self._values: Definitions = {}
+        #: The parameters whose values have shaped the equations, and are not just named in them.
+        self.consulted: set[sp.Symbol] = set()
+        self._followed: set[sp.Symbol] = set()
 
-    def equations(self) -> Equations:
+    def equations(self, given: Definitions) -> Equations:
+        """`given` stands in for the file's values. A symbol that stands for itself has none."""
         self._refuse_the_rest()
+        self._given = given
         for name, symbol in self._symbols.items():
             with _within(name):
-                if name in self._rules:
-                    self._definitions[symbol] = self._assigned(name, self._rules[name], self._now)
-                elif name not in self._index and (value := self._initial(name)) is not None:
+                if name in self._index or symbol in given:
+                    value = given.get(symbol)
+                elif name in self._rules:
+                    value = self._assigned(name, self._rules[name], self._now)
+                else:
+                    value = self._initial(name)
+                if value is not None:
                     self._definitions[symbol] = value
+        jumps = tuple(map(self._reaction, self._model.getListOfReactions(), self._locals))
+        self._define({s: value for s, value in (self._definitions | given).items() if value != s})
         resets = self._events()
-        jumps = tuple(map(self._reaction, self._model.getListOfReactions()))
-        self._definitions = checked_definitions(self._definitions)
+        if self._set_by_events:
+            self._define(self._definitions)
         for part, jump in zip(self._model.getListOfReactions(), jumps, strict=True):
             if part.getReversible() and self._can_be_negative(jump.rate):
                 raise ModelError(
@@ -74,9 +95,9 @@ class NetworkReader:
                     "split it into two reactions, each with its own propensity"
                 )
         return Equations(
-            variables=self._variables,
-            drift=(sp.S.Zero,) * len(self._variables),
-            diffusion=tuple({} for _ in self._variables),
+            variables=self.variables,
+            drift=(sp.S.Zero,) * len(self.variables),
+            diffusion=tuple({} for _ in self.variables),
             noises=(),
             definitions=self._definitions,
             start=tuple(self._starts()),
@@ -84,6 +105,18 @@ class NetworkReader:
             species=tuple(self._index.values()),
             resets=tuple(resets),
         )
+
+    def _define(self, definitions: Definitions) -> None:
+        self._definitions, self._values = checked_definitions(definitions), {}
+        self._followed.clear()
+        for symbol, expr in self._definitions.items():
+            with suppress(ModelError):  # such as 1/a with a = 0, which the model will name
+                self._values[symbol] = self._algebra.substitute(expr, self._values)
+
+    def _locals_of(self, part: Any) -> dict[str, tuple[sp.Symbol, Any]]:
+        law = part.getKineticLaw()
+        own = () if law is None else map(law.getParameter, range(law.getNumParameters()))
+        return {p.getId(): (self._fresh(f"{part.getId()}_{p.getId()}"), p) for p in own}
 
     def _refuse_the_rest(self) -> None:
         model = self._model
@@ -109,7 +142,7 @@ class NetworkReader:
         for name in sorted({*self._rules, *self._first, *self._set_by_events}):
             if name not in self._symbols:
                 raise ModelError(f"{name} is assigned, but is no species, compartment or parameter")
-            if model.getCompartment(name) and (name in self._rules or name in self._set_by_events):
+            if name in self._compartments and (name in self._rules or name in self._set_by_events):
                 raise ModelError(f"compartment {name} changes its size, which is not supported")
             if name in self._rules and name in self._set_by_events:
                 raise ModelError(f"{name} is set by both a rule and an event")
@@ -128,7 +161,7 @@ class NetworkReader:
 
     def _size(self, name: str, look_up: LookUp) -> sp.Expr:
         """Of the compartment of a species."""
-        compartment = self._model.getCompartment(self._species[name].getCompartment())
+        compartment = self._compartments.get(self._species[name].getCompartment())
         if compartment is None:
             raise ModelError(f"the compartment of {name} does not exist")
         is_point = compartment.getSpatialDimensionsAsDouble() == 0
@@ -154,7 +187,8 @@ class NetworkReader:
             return sp.S.Zero
         if not (name in self._index or name in self._rules or name in self._set_by_events):
             return self._now(name)
-        if (value := self._initial(name)) is None:
+        self.consulted.add(symbol := self._symbols[name])
+        if (value := self._given[symbol] if symbol in self._given else self._initial(name)) is None:
             raise ModelError(f"{name} has no initial value")
         return self._math.over(value, self._unit(name))
 
@@ -167,7 +201,7 @@ class NetworkReader:
                 return self._algebra.multiply([value, self._size(name, self._now)])
             return exact(species.getInitialAmount(), name) if species.isSetInitialAmount() else None
         part = self._others[name]
-        if self._model.getCompartment(name) is not None:
+        if name in self._compartments:
             return exact(part.getSize(), name) if part.isSetSize() else None
         return exact(part.getValue(), name) if part.isSetValue() else None
 
@@ -182,16 +216,21 @@ class NetworkReader:
                 yield i, sp.Integer(round(value)) if is_near else start
 
     def _resolved(self, expr: sp.Expr) -> sp.Expr:
-        for symbol, value in reversed(checked_definitions(self._definitions).items()):
-            if expr.has(symbol):
-                expr = self._algebra.substitute(expr, {symbol: value})
-        return expr
+        pending = list(expr.free_symbols)
+        while pending:
+            if (symbol := pending.pop()) not in self._followed:
+                self._followed.add(symbol)
+                self.consulted.add(symbol)
+                pending += self._definitions.get(symbol, symbol).free_symbols
+        return self._algebra.substitute(expr, self._values)
 
     def _can_be_negative(self, rate: sp.Expr) -> bool:
-        rate, random = self._resolved(rate), np.random.default_rng(0)
+        rate = self._resolved(rate)
         if not any(number < 0 for number in rate.atoms(sp.Rational)):
             return False
-        symbols = sorted(rate.free_symbols, key=str)
+        if not rate.free_symbols.isdisjoint(self._given):
+            return False  # it was left symbolic, and is asked again once it has a value
+        symbols, random = sorted(rate.free_symbols, key=str), np.random.default_rng(0)
         # A net rate is negative where only the products are plenty.
         probes = [[10**9 * (symbol == other) for symbol in symbols] for other in symbols]
         probes += random.choice([0, 1, 30, 10**9], (_PROBES, len(symbols))).tolist()
@@ -219,20 +258,19 @@ class NetworkReader:
             numbers[self._index[name]] = numbers.get(self._index[name], 0) + int(number)
         return tuple((i, number) for i, number in numbers.items() if number)
 
-    def _reaction(self, part: Any) -> JumpTerm:
+    def _reaction(self, part: Any, local: dict[str, tuple[sp.Symbol, Any]]) -> JumpTerm:
         with _within(f"reaction {part.getId()}"):
             if part.isSetFast() and part.getFast():
                 raise ModelError("a fast reaction is not supported")
             if (law := part.getKineticLaw()) is None:
                 raise ModelError("it has no kinetic law")
-            own = {}
-            for local in map(law.getParameter, range(law.getNumParameters())):
-                own[local.getId()] = symbol = self._fresh(f"{part.getId()}_{local.getId()}")
-                if local.isSetValue():
-                    self._definitions[symbol] = exact(local.getValue(), local.getId())
+            own = {name: symbol for name, (symbol, _) in local.items()}
+            for name, (symbol, element) in local.items():
+                if element.isSetValue():
+                    self._definitions[symbol] = exact(element.getValue(), name)
             rate = self._math.read(law.getMath(), lambda name: own.get(name) or self._now(name))
             sides = self._side(part.getListOfReactants()), self._side(part.getListOfProducts())
-            return reaction(self._variables, *sides, rate)
+            return reaction(self.variables, *sides, rate)
 
     def _time_of(self, event: Any) -> sp.Expr:
         if event.isSetDelay():
@@ -248,13 +286,15 @@ class NetworkReader:
                 self._math.read(trigger.getChild(k), self._now) for k in (side, 1 - side)
             )
             value = self._resolved(self._math.read(trigger.getChild(1 - side), self._unchanged))
-            if clock == TIME and value.is_number and value > 0:
+            is_fixed = value > 0 if value.is_number else self._moving.isdisjoint(value.free_symbols)
+            if clock == TIME and is_fixed:
                 return time
         raise ModelError("only a trigger at a fixed time after 0, such as time >= 25, is supported")
 
     def _unchanged(self, name: str) -> sp.Expr:
         """In an event, which must not read a parameter that an event sets."""
-        if name in self._rules:
+        if name in self._rules and self._symbols[name] not in self._given:
+            self.consulted.add(self._symbols[name])
             return self._math.read(self._rules[name].getMath(), self._unchanged)
         if name in self._set_by_events and name not in self._index:
             raise ModelError(f"it reads the parameter {name} that an event sets: not supported")
@@ -269,7 +309,9 @@ class NetworkReader:
                 time = self._time_of(event)
                 if timed.setdefault(self._resolved(time), (time, event))[1] is not event:
                     raise ModelError("another event has the same time, so their order is open")
-        for _, (time, event) in sorted(timed.items(), key=lambda item: item[0]):
+        # While a time has no value the model cannot be solved, so any order will do.
+        order = sorted(timed) if all(time.is_number for time in timed) else timed
+        for time, event in map(timed.__getitem__, order):
             for part in event.getListOfEventAssignments():
                 name = part.getVariable()
                 with _within(f"event {event.getId()}".strip()):
@@ -282,7 +324,8 @@ class NetworkReader:
 
     def _step(self, name: str, time: sp.Expr, value: sp.Expr) -> None:
         symbol, multiply = self._symbols[name], self._algebra.multiply
-        if value.free_symbols & set(self._variables) or symbol not in self._definitions:
+        self.consulted.add(symbol)
+        if not self._moving.isdisjoint(value.free_symbols) or symbol not in self._definitions:
             raise ModelError(f"{name} needs a first value, and new ones that use no counts")
         before = self._math.above(time - TIME)
         terms = [multiply([before, self._definitions[symbol]]), multiply([1 - before, value])]
