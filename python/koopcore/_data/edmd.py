@@ -63,7 +63,8 @@ def edmd(
         Independent snapshot pairs, each of shape (n, D). With Y left out, X holds trajectories: a
         (times, D) array, a (paths, times, D) array, a list of (times, D) arrays, or the result of
         `simulate`. Arrays are read in chunks, so they may be memory maps. A data frame is read
-        as a CSV file is: a column t is the time, and a column path or trajectory parts the rows.
+        as a CSV file is: a column t is the time, and a column path or trajectory parts the rows,
+        unless their values show that they are states.
     degree, dictionary, basis, origin
         As for `matrix`. With a prior they may be left out.
     lag
@@ -72,7 +73,8 @@ def edmd(
         The names of the columns. By default those of the paths, the data frame or the prior; else
         x, y, z, or x1, x2, ... for more than three.
     T
-        The time from x to y, which becomes the `horizon` of the result.
+        The time from x to y, which becomes the `horizon` of the result. It overrides the step of
+        an index or of dates, but must agree with that of a column of times.
     prior
         A matrix from `matrix`, to be corrected by the data. Any number of pairs will then do. The
         errors do not take the prior on trust, so they are cautious where it is right.
@@ -106,7 +108,7 @@ def edmd(
     else:
         functions = prior._dictionary
         _check_agreement(functions, degree, dictionary, basis, origin)
-    horizon = _horizon(T, pairs.step, prior)
+    horizon = _horizon(T, pairs, prior)
     data = Lifted(pairs, functions)
     _check_size(data, needs_enough=prior is None or weight == 0)
 
@@ -236,7 +238,9 @@ def _check_agreement(held: Dictionary, degree: Any, entries: Any, basis: Any, or
         raise ModelError(f"the basis is not the prior's, {held.basis or 'monomials'}; {advice}")
 
 
-def _horizon(T: Any, step: float | None, prior: KoopmanMatrix | None) -> float | None:
+def _horizon(T: Any, pairs: Snapshots, prior: KoopmanMatrix | None) -> float | None:
+    is_stated = T is not None or (prior is not None and prior.horizon is not None)
+    step = None if is_stated and pairs.has_own_unit else pairs.step
     claims = {
         "the prior is for T =": None if prior is None else prior.horizon,
         "the pairs are apart by": None if step is None else float(f"{step:.12g}"),

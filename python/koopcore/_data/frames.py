@@ -14,6 +14,7 @@ from .._model.labels import DATE_HEADINGS, TIME_HEADINGS, TRAJECTORY_HEADINGS, r
 from .._model.values import blaming
 from .._numerics.arrays import Floats, real_array, refuse_masked
 from .._runtime.errors import ModelError, warn
+from . import roles
 from .timing import Rows, Wording, by_time
 
 _WORDING = Wording("row", " 'trajectory'", "list the column in variables=")
@@ -29,13 +30,29 @@ class Table:
     runs: list[Rows]
     #: A numeric index without a role. It may show that rows were dropped or joined.
     index: Floats | None = None
+    #: Whether the times are dates or an index, whose unit need not be that of the model.
+    has_own_unit: bool = False
+    #: Whether they are the index, which a frame may have for other reasons.
+    is_indexed: bool = False
+    #: Whether the index has a frequency, so that its rows are one step apart on its own calendar.
+    is_regular: bool = False
 
     def trajectories(self, name: str) -> tuple[list[Floats], float | None]:
         """And their step."""
         runs, step = self.runs, None
         if self.times is not None and len(self.times) > 1:
-            with blaming(name):
-                runs, step = by_time(runs, self.times, range(len(self.times)), _WORDING)
+            if self.is_regular and len(runs) == 1 and (np.diff(self.times) > 0).all():
+                return [self.states], float(np.quantile(np.diff(self.times), 0.5, method="lower"))
+            try:
+                with blaming(name):
+                    runs, step = by_time(runs, self.times, range(len(self.times)), _WORDING)
+            except ModelError:
+                if not self.is_indexed:
+                    raise
+                warn(
+                    f"the times in the index of {name} are not evenly spaced, but the rows are "
+                    "taken to be one step apart; if they are not, resample them"
+                )
         elif self.index is not None:
             _warn_of_jumps(self.index, runs, name)
         return [self.states[run] for run in runs], step
@@ -53,8 +70,11 @@ def _warn_of_jumps(index: Floats, runs: list[Rows], name: str) -> None:
             return
 
 
-def read(given: Any, name: str, variables: Sequence[str] | None) -> Table | None:
-    """None if there are no labels. Columns that name `variables` are put in their order."""
+def read(given: Any, name: str, variables: Sequence[str] | None, later: Any = None) -> Table | None:
+    """None if there are no labels. Columns that name `variables` are put in their order.
+
+    `later` holds the same rows one step on, if the data are pairs.
+    """
     if labels.is_series(given):
         given = given.to_frame()
     columns = labels.labelled(given)
@@ -65,9 +85,13 @@ def read(given: Any, name: str, variables: Sequence[str] | None) -> Table | None
     for label, column in columns:
         refuse_masked(column, f"{name}[{label!r}]")
     kept = [role_name(variable) for variable in variables or ()]
-    roles = [role for role in _ROLES if role not in kept]
+    levels = []
+    if hasattr(given, "iloc"):
+        levels = [(n, given.index.get_level_values(k)) for k, n in enumerate(given.index.names)]
+    kept = kept or _states_named_as_roles(columns, levels, later, name)
+    taken = [role for role in _ROLES if role not in kept]
     states = [
-        pair for pair in columns if role_name(pair[0]) not in roles and not _is_dated(pair[1])
+        pair for pair in columns if role_name(pair[0]) not in taken and not _is_dated(pair[1])
     ]
     for label, column in states:
         if _is_text(column):
@@ -79,8 +103,7 @@ def read(given: Any, name: str, variables: Sequence[str] | None) -> Table | None
     index = None
     if hasattr(given, "iloc"):
         index = np.asarray(given.index, float) if given.index.dtype.kind in "fiu" else None
-        levels = enumerate(given.index.names)
-        others += [(label, given.index.get_level_values(k)) for k, label in levels]
+    others += levels
     headings = tuple(label for label, _ in states if isinstance(label, str))
     named = [label for label, _ in states]
     if variables and (places := _places(variables, named, name)):
@@ -89,13 +112,46 @@ def read(given: Any, name: str, variables: Sequence[str] | None) -> Table | None
     time = _single(others, TIME_HEADINGS, name)
     dated = [c for label, c in others if _is_dated(c) or role_name(label) in DATE_HEADINGS]
     time = next(iter(dated), None) if time is None else _on_days(time, dated)
+    is_indexed = any(time is level for _, level in levels)
     return Table(
         values,
         headings if len(headings) == len(states) else None,
         None if time is None else _times(time, name),
         _runs(_single(others, TRAJECTORY_HEADINGS, name), len(values), name),
         index,
+        is_indexed or (time is not None and _is_dated(time)),
+        is_indexed,
+        is_indexed and getattr(time, "freq", None) is not None,
     )
+
+
+def _states_named_as_roles(
+    columns: list[tuple[Any, Any]], levels: list[tuple[Any, Any]], later: Any, name: str
+) -> list[str]:
+    """The roles whose columns hold what no time and no label would, as a temperature t does."""
+    everything, after = [*columns, *levels], dict(labels.labelled(later) or ())
+    doubtful = {}
+    for label, column in columns:
+        if role_name(label) in _ROLES and np.asarray(column).dtype.kind in "fiu":
+            values, moved = np.asarray(column, float), np.asarray(after.get(label, ()))
+            is_paired = moved.shape == values.shape and moved.dtype.kind in "fiu"
+            if not (is_paired and np.allclose(moved - values, moved[:1] - values[:1], atol=0)):
+                doubtful[role_name(label)] = values
+    clocks = [
+        column
+        for label, column in everything
+        if role_name(label) in (*TIME_HEADINGS, *DATE_HEADINGS) or _is_dated(column)
+    ]
+    found = [
+        role
+        for role, values in doubtful.items()
+        if role in TRAJECTORY_HEADINGS and not roles.is_label(values, clocks)
+    ]
+    if times := [role for role in doubtful if role not in TRAJECTORY_HEADINGS]:
+        parting = [role for role in TRAJECTORY_HEADINGS if role not in found]
+        runs = _runs(_single(everything, parting, name), len(columns[0][1]), name)
+        found += [role for role in times if not roles.is_time(doubtful[role], runs)]
+    return found
 
 
 def _places(variables: Sequence[str], named: list[Any], name: str) -> list[int] | None:

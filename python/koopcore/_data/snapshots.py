@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,8 @@ class Snapshots:
     #: The names of the variables and the time between snapshots, where the data carry them.
     headings: tuple[str, ...] | None = None
     step: float | None = None
+    #: Whether the step is in a unit of the data's own, such as days, so that T may differ from it.
+    has_own_unit: bool = False
 
     @property
     def size(self) -> int:
@@ -105,7 +107,7 @@ def read(X: Any, Y: Any, lag: Any, variables: Sequence[str] | None = None) -> Sn
 
 def _from_tables(given: Mapping[str, Any], lag: int, variables: Sequence[str] | None) -> Snapshots:
     pieces: dict[str, Any] = {}
-    headings, step = None, None
+    headings, step, has_own_unit = None, None, False
     for name, data in given.items():
         if (table := frames.read(data, name, variables or headings)) is None:
             pieces[name] = data
@@ -119,9 +121,10 @@ def _from_tables(given: Mapping[str, Any], lag: int, variables: Sequence[str] | 
         trajectories, own = table.trajectories(name)
         if step and own and not math.isclose(step, own, rel_tol=1e-3):
             raise ModelError(f"{name} has a time step of {own:g}, but those before have {step:g}")
-        step = step or own
+        step, has_own_unit = step or own, has_own_unit or table.has_own_unit
         pieces |= {name + f" (part {k})" * (k > 0): part for k, part in enumerate(trajectories)}
-    return _from_trajectories(pieces, lag, headings and names_from(headings), step and lag * step)
+    found = _from_trajectories(pieces, lag, headings and names_from(headings), step and lag * step)
+    return replace(found, has_own_unit=has_own_unit)
 
 
 def _from_pairs(X: Any, Y: Any, variables: Sequence[str] | None) -> Snapshots:
@@ -129,7 +132,7 @@ def _from_pairs(X: Any, Y: Any, variables: Sequence[str] | None) -> Snapshots:
         raise ModelError(f"Y must be an array like X, not {Y!r}; for a degree, write degree=")
     if isinstance(X, Paths) or isinstance(Y, Paths):
         raise ModelError("Paths hold whole trajectories; leave out Y, and give lag= if it is not 1")
-    first = frames.read(X, "X", variables)
+    first = frames.read(X, "X", variables, later=Y)
     headings = first.headings if first else None
     # Y's columns may well be called x_next and so on, but the same names decide the order.
     second = frames.read(Y, "Y", headings or variables)

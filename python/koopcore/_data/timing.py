@@ -12,7 +12,7 @@ from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError, warn
 
 # Times in a file are often rounded.
-_JITTER = 0.05
+JITTER = 0.05
 
 Rows = NDArray[np.intp]
 
@@ -40,7 +40,7 @@ def by_time(
     pieces = []
     for run in runs:
         multiples = np.diff(times[run]) / usual
-        uneven = np.abs(multiples - np.maximum(multiples.round(), 1)) > _JITTER
+        uneven = np.abs(multiples - np.maximum(multiples.round(), 1)) > JITTER
         if (uneven := np.flatnonzero(uneven & (multiples < 3))).size:
             raise ModelError(
                 f"{words.row} {lines[run[uneven[0] + 1]]} is "

@@ -55,8 +55,14 @@ def read(cells: Sequence[str], lines: Sequence[int], order: str | None) -> tuple
 
 
 def since_first(days: np.ndarray, seconds: Floats) -> tuple[Floats, str]:
-    """Dates alone count in days, or in months if each is the same day of one, or its last."""
+    """Dates alone count in days, or in months if each is the same day of one, or its last.
+
+    Daily dates that skip every weekend count in business days.
+    """
     elapsed = (days - days[0]).astype(float)
+    if np.ptp(seconds) == 0 and _are_business_days(np.unique(days)):
+        counts = np.busday_count(days.min(), days).astype(float)
+        return (counts * DAY, "seconds") if seconds.any() else (counts, "business days")
     if seconds.any():
         return elapsed * DAY + seconds, "seconds"
     months = days.astype("datetime64[M]")
@@ -64,6 +70,12 @@ def since_first(days: np.ndarray, seconds: Floats) -> tuple[Floats, str]:
     if elapsed.any() and (is_last.all() or np.ptp((days - months).astype(int)) == 0):
         return (months - months[0]).astype(float), "months"
     return elapsed, "days"
+
+
+def _are_business_days(days: np.ndarray) -> bool:
+    steps = np.busday_count(days[:-1], days[1:])
+    spans_weekend = (np.diff(days).astype(int) > steps).any()
+    return bool(np.is_busday(days).all() and spans_weekend and np.median(steps) == 1)
 
 
 def past_midnight(times: Floats) -> Floats:
