@@ -6,6 +6,7 @@ calls, and returns two estimates of one quantity.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -26,6 +27,7 @@ _SHIFT_ROUNDING = 1e-10
 #: Monte Carlo's error says nothing of an event that this few paths meet.
 _UNSEEN_PATHS = 15
 _MONTE_CARLO_STEPS = 200
+_SLIT = re.compile(r"(.*)\*step\((.*)\)\*step\(\[(.*)\] - \2\)")
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,13 @@ def _parameters(trial: Trial) -> Sides:
     return _against(trial, Frame(stale=trial.choices.number("parameters.stale", "0.5 1 0.1 0")))
 
 
+def _spelling(trial: Trial) -> Sides:
+    """A zone between two steps is also a zone about its middle."""
+    strength, depth, width = _SLIT.fullmatch(trial.case.discount).groups()
+    half = Decimal(width) / 2
+    return _against(trial, discount=f"{strength}*step({half:f} - abs({depth} - {half:f}))")
+
+
 def _ito(trial: Trial) -> Sides:
     model = trial.case.model
     (x,) = model.variables
@@ -159,5 +168,6 @@ COMPARISONS = [
     Relation("order", 3, _can_reorder, lambda trial: _against(trial, Frame(is_reversed=True))),
     Relation("parameters", 0.7, _is_text, _parameters),
     Relation("sbml-parameters", 50, lambda case: not _is_text(case), _parameters),
+    Relation("spelling", 8, lambda case: _SLIT.fullmatch(case.discount), _spelling),
     Relation("ito", 5, lambda case: case.model.is_stratonovich, _ito),
 ]

@@ -172,9 +172,8 @@ def _expectation(choices: Choices, case: Case) -> Case:
     )
     ends = case.until is not None or kind == "constant"
     if ends and not case.model.uses_time and choices.chance("T.endless", 0.35):
-        return replace(
-            case, T=INFINITY, observable="0", running=case.running or "1" * (not case.until)
-        )
+        running = case.running or "1" * (case.at_exit == "0")
+        return replace(case, T=INFINITY, observable="0", running=running)
     return case
 
 
