@@ -1,0 +1,1 @@
+"""Replays calls on a released commit and on the working tree. See `__main__`."""
