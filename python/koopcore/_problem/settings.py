@@ -85,6 +85,9 @@ class Settings:
             tightening=self.tightening * factor,
         )
 
+    def with_rtol(self, rtol: float) -> Settings:
+        return self._changed(rtol=rtol)
+
     def with_atol(self, atol: float) -> Settings:
         return self._changed(atol=atol)
 

@@ -20,6 +20,7 @@ from .._runtime.errors import ModelError
 from .._runtime.failures import Code, Failure
 from .base import Answer
 
+TASK = "the moment equations"
 MOST_STATES = 2000
 _ENTRIES_AT_ONCE = 2**22
 

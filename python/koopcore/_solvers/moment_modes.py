@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from .._problem.expansion import closing
 from .._problem.modes import Modes, slowest_first
 from .._problem.monomials import up_to_degree
 from .._problem.settings import Settings
-from .._runtime.failures import Code, Refusal
+from .._runtime.failures import Code, Failure, Refusal
 from . import closed
 
 _MOST_STATES = 1500
@@ -40,7 +41,8 @@ def solve(model: Model, count: int, settings: Settings) -> Modes | None:
 
 def _decomposed(matrix: Floats) -> tuple[Any, Floats, Any]:
     """Eigenvalues, their errors, and left eigenvectors as rows."""
-    balanced, (scale, _) = scipy.linalg.matrix_balance(matrix, permute=False, separate=True)
+    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers, and may overflow
+        balanced, (scale, _) = scipy.linalg.matrix_balance(matrix, permute=False, separate=True)
     values, left, right = scipy.linalg.eig(balanced, left=True)
     noise = 10 * EPSILON * np.linalg.norm(balanced)
     with np.errstate(divide="ignore"):
@@ -123,8 +125,9 @@ def _wick_product(
         if factors not in known:
             first, rest = factors[0], factors[1:]
             known[factors] = linear[first] * product(rest) - sum(
-                moments[first, other] * product(rest[:k] + rest[k + 1 :])
-                for k, other in enumerate(rest)
+                rest.count(other) * moments[first, other] * product(rest[:k] + rest[k + 1 :])
+                for other in set(rest)
+                for k in [rest.index(other)]
             )
         return known[factors]
 
@@ -138,11 +141,16 @@ def _by_degree(model: Model, count: int, settings: Settings) -> Modes | None:
     for highest in range(1, 4 * count + 2):
         if math.comb(model.size + highest, highest) > _MOST_STATES:
             return None
+        settings.check(closed.TASK)
         sources = [[(monomial, 1.0)] for monomial in up_to_degree(model.size, highest)]
         table = closing(centred, [dict(source) for source in sources]).table
         system = closed.find(table, _core.Query(sources, []), _MOST_STATES, settings)
         if system is None:
             return None
+        if not np.isfinite(system.rates).all():
+            # The factorials in a jump's terms have overflowed, but lower degrees hold slower modes.
+            fewer = _by_degree(model, min(count, highest) // 2, settings) if highest > 2 else None
+            return fewer and replace(fewer, failure=Failure(Code.ROUNDING))
         values, errors, vectors = _decomposed(system.matrix())
         order = slowest_first(values)
         values, errors, vectors = values[order], errors[order], vectors[order]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from ..._problem.modes import Modes
 from ..._problem.problem import Problem
 from ..._problem.settings import Settings
 from ..._problem.starts import any_start
-from ..._runtime.failures import Code, Refusal
+from ..._runtime.failures import Code, Failure, Refusal
+from ..galerkin.modes import with_galerkin
 from . import leak
 from .axis import Axis
 from .clock import Clock
@@ -33,6 +35,8 @@ from .starts import Starts
 from .walls import with_own_walls
 
 _SPARE_VALUES = 3
+# On the first grid. It need not resolve the last modes, but must hold them.
+_NODES_PER_MODE = 1.5
 _INSET = 0.85
 _DIFFUSION = 0.05
 _PATIENCE = 2
@@ -61,39 +65,61 @@ def modes(problem: Problem, count: int, box: Floats | None, settings: Settings) 
         starts = Starts.at(pilot.settled(point[0])[None])
     paths = pilot.explore(starts.draw(PATHS), [math.inf])
     layout = lay_out(equation, starts, paths, [math.inf], box)
-    spectrum = _Spectrum(count, paths, settings)
-    refined = refine(
-        spectrum.measure,
-        Box(layout, box is not None, _PATIENCE),
-        settings,
-        is_low_order=equation.gap is not None,
-    )
-    if refined.last is None:
-        raise Refusal(refined.failure.code, **refined.failure.data)  # type: ignore[union-attr]
-    axes, vectors = refined.last.modes
+    region = np.array([span.line.chart.to_x(np.array(span.bulk))[0] for span in layout])
     angles = tuple(
         f"{span.line.symbol} is an angle of period {span.box[1] - span.box[0]:g}"
         for span in layout
         if span.is_periodic
     )
-    region = np.array([span.line.chart.to_x(np.array(span.bulk))[0] for span in layout])
-    functions = [_Eigenfunction(axes, vector) for vector in vectors]
-    values, errors = refined.values[0, :, 0], refined.errors[0, :, 0]
-    return Modes(values, errors, functions, "grid", region, refined.failure, angles)
+
+    def on_grids(count: int, settings: Settings) -> Modes:
+        refined = refine(
+            _Spectrum(count, layout, paths, settings).measure,
+            Box(layout, box is not None, _PATIENCE),
+            settings,
+            is_low_order=equation.gap is not None,
+        )
+        if refined.failure and refined.failure.code is Code.OVERFLOW:
+            refined.failure = Failure(Code.GRID_STALLED)  # some modes were not found
+        if refined.last is None or not np.ndim(refined.values):
+            return Modes(np.empty(0), np.empty(0), [], "grid", region, refined.failure, angles)
+        axes, vectors = refined.last.modes
+        functions = [_Eigenfunction(axes, vector) for vector in vectors]
+        values, errors = refined.values[0, :, 0], refined.errors[0, :, 0]
+        return Modes(values, errors, functions, "grid", region, refined.failure, angles)
+
+    order = partial(_order, count=count, rtol=settings.rtol)
+    return with_galerkin(on_grids, layout, count, order, box is not None, settings)
+
+
+def _order(values: Any, count: int, rtol: float) -> Any:
+    """Rates of decay that are equal within the tolerance keep one order on every grid."""
+    order = np.argsort(-values.real)
+    tie = np.clip(30 * rtol, 1e-9, 1e-3) * np.abs(values.real[order[: count + _SPARE_VALUES]]).max()
+    groups = np.cumsum(-np.diff(values.real[order], prepend=np.inf) > tie)
+    turns = np.round(values.imag[order] / tie)
+    return order[np.lexsort((-turns, np.abs(turns), groups))][:count]
 
 
 class _Spectrum:
     """The box's part in the error, and that of a slower clock in its corners, is the change when
     the open faces are moved in and the clock is slowed further."""
 
-    def __init__(self, count: int, paths: Paths, settings: Settings) -> None:
+    def __init__(self, count: int, layout: Layout, paths: Paths, settings: Settings) -> None:
         self._count, self._cloud, self._settings = count, paths.cloud[::4], settings
         #: About the size of the last eigenvalue that is wanted.
         self._rate = 30 * count / paths.times[-1]
         self._boxes: list[Any] = []
+        nodes = math.prod(span.axis(1).size for span in layout)
+        #: Even the first grid must have room for the modes.
+        self._boost = max(
+            1, (_NODES_PER_MODE * (count + _SPARE_VALUES) / nodes) ** (1 / len(layout))
+        )
 
     def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
-        scheme = Scheme(layout[0].line.equation, axes_of(layout, fineness, self._settings))
+        scheme = Scheme(
+            layout[0].line.equation, axes_of(layout, self._boost * fineness, self._settings)
+        )
         is_new = (box := [span.box for span in layout]) not in self._boxes
         self._boxes += [box] * is_new
         faces = leak.open_faces(layout)
@@ -132,12 +158,7 @@ class _Spectrum:
         return level
 
     def _order(self, values: Any) -> Any:
-        """Rates of decay that are equal within the tolerance keep one order on every grid."""
-        order = np.argsort(-values.real)
-        tie = np.clip(30 * self._settings.rtol, 1e-9, 1e-3) * np.abs(values.real).max()
-        groups = np.cumsum(-np.diff(values.real[order], prepend=np.inf) > tie)
-        turns = np.round(values.imag[order] / tie)
-        return order[np.lexsort((-turns, np.abs(turns), groups))][: self._count]
+        return _order(values, self._count, self._settings.rtol)
 
     def _solve(self, scheme: Scheme, cap: float) -> tuple[Any, Any, Floats]:
         """Values, vectors [value][node], and the rounding of each value."""
@@ -162,6 +183,7 @@ class _Spectrum:
             factors = Banded(scheme, restricted(matrix, scheme.live, -1.0, shift), settings)
 
             def product(vector: Floats) -> Floats:
+                settings.check(TASK)
                 return factors.solve(vector)
 
         else:
@@ -180,7 +202,7 @@ class _Spectrum:
                 wanted,
                 v0=product(start),
                 tol=accuracy,
-                ncv=min(max(4 * wanted, 40), scheme.size - 2),
+                ncv=min(max(4 * wanted, 40), max(scheme.size - 2, wanted + 2)),
                 maxiter=60,
             )
         except sparse_linalg.ArpackError:

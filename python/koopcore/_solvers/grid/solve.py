@@ -16,6 +16,7 @@ from ..._problem.settings import Settings
 from ..._runtime.errors import ModelError
 from ..._runtime.failures import Code, Failure
 from ..base import Answer
+from ..galerkin.means import with_galerkin
 from . import witness
 from .equation import UNBOUNDED
 from .exits import Bounded, bounded
@@ -165,10 +166,6 @@ def _in_region(
     paths = pilot.explore(just_inside(equation, starts.draw(PATHS)), times)
     witness.require_no_mass_on_steps(equation, paths, times)
     layout = lay_out(equation, starts, paths, times, box)
-    if times[-1] == math.inf:
-        measure = LongRun(starts, paths, settings).measure
-    else:
-        measure = Transient(layout, starts, paths, times, settings).measure
 
     def is_confirmed(level: Level) -> bool:
         if not is_faithful(equation):
@@ -181,4 +178,15 @@ def _in_region(
     is_low_order = equation.gap is not None or is_oblique(
         (*equation.coefficients, *equation.sources), equation.variables
     )
-    return refine(measure, Box(layout, box is not None), settings, is_confirmed, is_low_order)
+
+    def on_grids(settings: Settings) -> Refined:
+        run = (
+            LongRun(starts, paths, settings)
+            if times[-1] == math.inf
+            else Transient(layout, starts, paths, times, settings)
+        )
+        return refine(
+            run.measure, Box(layout, box is not None), settings, is_confirmed, is_low_order
+        )
+
+    return with_galerkin(on_grids, layout, starts, times, box is not None, settings)

@@ -97,6 +97,10 @@ class Averages(Values):
         other._is_tail = True
         return other
 
+    def rule(self, coarse: bool) -> tuple[Floats, Floats]:
+        """Points, and the masses [functional][point], in the law's own units."""
+        return self._law.fine_rule(coarse)
+
     def extent(self) -> tuple[float, float]:
         kept = self.points[np.abs(self._masses).max(axis=0) > _NEGLIGIBLE_WEIGHT]
         return kept.min(), kept.max()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -21,25 +22,39 @@ from .truncation import Truncation
 
 _FIRST_STATES = 150
 _MOST_STATES = 150_000
-_LARGEST_DENSE = 200
+# States that are cheaper by a dense solver: at least, for each eigenvalue, and at most.
+_LEAST_DENSE, _DENSE_PER_VALUE, _MOST_DENSE = 200, 25, 1300
+# Doublings that may pass without halving the next error. High eigenvalues are ill conditioned.
+_PATIENCE = 2
 
 
 def solve(network: Network, count: int) -> Modes:
-    settings, wells = network.settings, Wells(network)
-    earlier: Any = np.zeros(0)
-    for graph, limit in truncations(network, any_start(network), _FIRST_STATES):
-        values, errors = _slowest(network, graph, count)
-        if len(graph.frontier):
-            is_covered = limit.leak + limit.uncertainty.sum() < 1e-3 and wells.are_seen(
-                graph, limit
-            )
-            is_comparable = is_covered and len(earlier) == len(values)
-            errors = errors + (2 * np.abs(values - earlier) if is_comparable else np.inf)
-        is_met = (errors <= settings.rtol * np.abs(values) + 1e-3 * settings.atol).all()
-        if is_met or graph.size > _MOST_STATES:
-            break
-        earlier = values
-    failure = None if is_met or not len(graph.frontier) else Failure(Code.COUNTS_NEVER_SETTLE)
+    settings, failure = network.settings, None
+    best, most, least, idle = None, -1, np.inf, 0
+    try:
+        for estimate in _estimates(network, count):
+            graph, _, values, errors = estimate
+            is_met = errors <= settings.rtol * np.abs(values) + 1e-3 * settings.atol
+            leading = int(np.append(is_met, False).argmin())
+            # The error of the first value that has not converged on any graph.
+            error = np.append(errors, np.inf)[min(max(most, leading), len(errors))]
+            is_idle = 1 < most >= leading and not error < least / 2
+            least, idle = error if leading > most else min(least, error), (idle + 1) * is_idle
+            if leading >= most:
+                best, most = estimate, leading
+            if not len(graph.frontier) or (is_met.all() and len(values) == count):
+                break
+            if idle == _PATIENCE or graph.size > _MOST_STATES:
+                failure = Failure(Code.TRUNCATION_STALLED if most > 1 else Code.COUNTS_NEVER_SETTLE)
+                break
+        else:
+            failure = Failure(Code.COUNTS_NEVER_SETTLE)
+    except Refusal as refusal:
+        if best is None:
+            raise
+        failure = refusal.failure
+    assert best is not None
+    graph, limit, values, errors = best
     if failure is None and len(values) < count:
         failure = Failure(Code.FEW_STATES, states=graph.size)
     weights = limit.law if limit.law.any() else limit.occupancy
@@ -50,6 +65,22 @@ def solve(network: Network, count: int) -> Modes:
     tree, matrix = KDTree(graph.states), _generator(graph).tocsc()
     functions = [partial(_at_counts, tree, _vector(matrix, value, weights)) for value in values]
     return Modes(values, errors, functions, "master", region, failure)
+
+
+def _estimates(network: Network, count: int) -> Iterator[tuple[Truncation, Any, Any, Floats]]:
+    """Each graph, its limit, and its eigenvalues with their errors."""
+    wells = Wells(network)
+    earlier: Any = np.zeros(0)
+    for graph, limit in truncations(network, any_start(network), _FIRST_STATES):
+        values, errors = _slowest(network, graph, count)
+        if len(graph.frontier):
+            is_covered = limit.leak + limit.uncertainty.sum() < 1e-3 and wells.are_seen(
+                graph, limit
+            )
+            before = np.append(earlier, np.full(len(values), np.inf))[: len(values)]
+            errors = errors + (2 * np.abs(values - before) if is_covered else np.inf)
+        yield graph, limit, values, errors
+        earlier = values
 
 
 def _generator(graph: Truncation) -> Any:
@@ -67,7 +98,7 @@ def _slowest(network: Network, graph: Truncation, count: int) -> tuple[Any, Floa
     for members in np.split(order, np.cumsum(sizes)[:-1]):
         if len(members) > 1:
             network.settings.check(TASK)
-            own, error = _of_class(graph, matrix[members][:, members], members, count)
+            own, error = _of_class(network, graph, matrix[members][:, members], members, count)
             values.append(own)
             errors.append(error)
     found = np.concatenate(values)
@@ -75,19 +106,23 @@ def _slowest(network: Network, graph: Truncation, count: int) -> tuple[Any, Floa
     return found[chosen], np.concatenate(errors)[chosen]
 
 
-def _of_class(graph: Truncation, block: Any, members: Any, count: int) -> tuple[Any, Floats]:
+def _of_class(
+    network: Network, graph: Truncation, block: Any, members: Any, count: int
+) -> tuple[Any, Floats]:
     """The error is the change between two computations that round differently."""
     size, kept = len(members), np.bincount(members, minlength=graph.size) > 0
     random, wanted = np.random.default_rng(0), 3 * count + 12
-    if size <= max(_LARGEST_DENSE, wanted + 2):
+    if size <= max(np.clip(_DENSE_PER_VALUE * count, _LEAST_DENSE, _MOST_DENSE), wanted + 2):
         dense = block.toarray()
         kicks = 1 + 8 * EPSILON * random.normal(size=dense.shape)
         first, second = np.linalg.eigvals(dense), np.linalg.eigvals((dense * kicks).T)
         noise = 8 * EPSILON * np.abs(dense).max()
     else:
-        rough = _nearest(graph, kept, 1e-3 * graph.total[members].min(), wanted, random)
+        rough = _nearest(network, graph, kept, 1e-3 * graph.total[members].min(), wanted, random)
         shift = np.sort(np.abs(rough))[min(count, len(rough) - 1)]
-        first, second = (_nearest(graph, kept, s * shift, wanted, random) for s in (0.3, 1))
+        first, second = (
+            _nearest(network, graph, kept, s * shift, wanted, random) for s in (0.3, 1)
+        )
         noise = 1e3 * EPSILON * shift
     values = first[slowest_first(first)[:count]].astype(complex)
     errors = 4 * np.abs(values[:, None] - second).min(axis=1) + noise
@@ -99,9 +134,16 @@ def _of_class(graph: Truncation, block: Any, members: Any, count: int) -> tuple[
     return values, errors
 
 
-def _nearest(graph: Truncation, kept: Any, shift: float, count: int, random: Any) -> Any:
+def _nearest(
+    network: Network, graph: Truncation, kept: Any, shift: float, count: int, random: Any
+) -> Any:
     factors, size = graph.factors(graph.removal + shift, kept), kept.sum()
-    operator = linalg.LinearOperator((size, size), factors.forward, dtype=float)
+
+    def forward(vector: Floats) -> Floats:
+        network.settings.check(TASK, 8 * 3 * count * size)
+        return factors.forward(vector)
+
+    operator = linalg.LinearOperator((size, size), forward, dtype=float)
     # Begun from a law like the chain's own, the iterates stay small where that is.
     start = factors.forward(random.uniform(size=size) * (np.arange(size) < 4 * count))
     try:
