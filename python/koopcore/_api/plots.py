@@ -10,6 +10,9 @@ import numpy as np
 from .._numerics.arrays import Floats
 from .._runtime.errors import KoopcoreError, ModelError
 
+# About a line's width, as a share of the axis.
+_VISIBLE = 0.005
+
 
 def pyplot() -> Any:
     try:
@@ -52,6 +55,7 @@ def sequences(levels: Sequence[Mapping[int, float]], result: float) -> Any:
         shown = {m: zeta for m, zeta in levels[level].items() if m >= last / 5}
         factors = np.array(list(shown))
         axes[panel].plot(1 / factors if panel else factors, list(shown.values()), "o", markersize=3)
+        axes[panel].lines[0].set_label("with $M$ factors")
         axes[panel].axhline(result, color="gray", linestyle="--", linewidth=1, label="result")
         axes[panel].set(xlabel="$1/M$" if panel else "$M$", ylabel=rf"$\zeta_M^{{({level})}}$")
         axes[panel].set_xlim(left=0)
@@ -67,9 +71,10 @@ def history(times: Floats, values: Floats, errors: Floats, across: str, up: str)
     curves = (array.reshape(len(times), -1)[order].T for array in (values, errors))
     for value, error in zip(*curves, strict=True):
         [line] = axes.plot(times[order], value)
-        axes.fill_between(
-            times[order], value - error, value + error, color=line.get_color(), alpha=0.3
-        )
+        bars = axes.vlines(times[order], value - error, value + error, line.get_color(), alpha=0.5)
+    if len(axes.lines) == 1:
+        is_seen = np.max(error, initial=0) > _VISIBLE * np.ptp(axes.get_ylim())
+        axes.legend([line, bars][: 1 + int(is_seen)], [up, "stated error"][: 1 + int(is_seen)])
     axes.set(xlabel=f"${across}$" if across in "Tt" else plain(across), ylabel=up)
     return figure
 
@@ -90,12 +95,13 @@ def spectrum(values: Any, functions: Sequence[Any], names: Sequence[str], region
         if len(names) == 1:
             curve = functions[k](lines[0][:, None]).real
             axes[1].plot(lines[0], curve / np.nanmax(np.abs(curve)), label=label)
-            axes[1].set(xlabel=plain(names[0]), title="eigenfunctions")
-            axes[1].legend()
+            axes[1].set(xlabel=plain(names[0]), ylabel="scaled to 1", title="eigenfunctions")
+            axes[1].legend(title=r"$\lambda$")
             continue
         grid = np.stack(np.meshgrid(*lines), axis=-1)
         field = functions[k](grid.reshape(-1, 2)).real.reshape(grid.shape[:2])
         limit = np.nanquantile(np.abs(field), 0.95)
-        axes[place].pcolormesh(*lines, field, cmap="RdBu_r", vmin=-limit, vmax=limit)
+        mesh = axes[place].pcolormesh(*lines, field, cmap="RdBu_r", vmin=-limit, vmax=limit)
+        figure.colorbar(mesh, ax=axes[place], extend="both")
         axes[place].set(xlabel=plain(names[0]), ylabel=plain(names[1]), title=f"real part, {label}")
     return figure
