@@ -19,7 +19,7 @@ from .._language.tokens import shorten
 from .._model.conditions import to_condition
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
-from .._problem.exits import closing_time, crossing_time, finite_moments, part_of_exit
+from .._problem.exits import closing_time, crossing_time, finite_moments, may_escape, part_of_exit
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, ModelError
@@ -142,7 +142,8 @@ class FirstPassage:
         problem, options = self._paying(through), self._options
         settings, finite = options.settings(), finite_moments(problem, order)
         is_heavy = ~finite.reshape(self._batch)
-        order = 0 if is_heavy.all() else order
+        escapes = may_escape(problem).reshape(self._batch) & (through is None)
+        order = 0 if (is_heavy | escapes).all() else order
         if through is None and order and is_heavy.any() and problem.starts.points is not None:
             # A start with a finite moment stands in for those that have none.
             points = problem.starts.points
@@ -161,6 +162,7 @@ class FirstPassage:
                     f"no path leaves through that part of the exit, so it has no {name}"
                 )
             never_ends = (chance + 2 * blur < 1 - 1e-12) & (through is None) & np.isfinite(blur)
+            never_ends = never_ends | escapes
             value, error = (
                 np.where(never_ends | is_heavy, x, own)
                 for x, own in ((math.inf, value), (0, error))

@@ -50,7 +50,8 @@ def on_whole_counts(problem: Problem) -> list[Counted] | None:
         return _from_points(problem, starts.points, units)
     if not (starts.laws and all(map(_has_only_atoms, starts.laws))):
         return None
-    if None in (finer := list(map(_common_unit, nodes, units))):
+    finer: list[Any] = list(map(_common_unit, nodes, units))
+    if None in finer:
         return None
     pairs = zip(starts.laws, nodes, finer, strict=True)
     origins = tuple(_offset(own[np.abs(own - law.centre).argmin()], u) for law, own, u in pairs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -33,6 +34,8 @@ from .problem import Problem
 
 _MOST_PAST = 0.34
 _RAYS = 2048
+# Four decades of distance, over which the trend of an integrand is judged.
+_LAST_CELLS = 400
 # A share of the way to a wall that is well above the error of its bisection.
 _NUDGE = 1e-8
 _REACHES = np.geomspace(1e-15, 1e15, 200)[:, None]
@@ -182,17 +185,25 @@ def _along(expr: sp.Expr, symbol: sp.Symbol, places: Floats) -> Floats:
 
 
 def finite_moments(problem: Problem, order: int) -> Any:
-    """[start]: False where a moment of the time to leave, among the paths that do, is infinite.
+    """[start]: False where a moment of the time to leave, among the paths that do, is infinite."""
+    return ~_at_open_ends(problem, lambda way, _: _diverges(*way, order))
 
-    It is known only in one variable, where it is an iterated integral towards the open end.
-    """
+
+def may_escape(problem: Problem) -> Any:
+    """[start]: True where some paths are known to go to infinity, however few they are."""
+    return _at_open_ends(problem, lambda way, end: math.isinf(end) and _attracts(*way))
+
+
+def _at_open_ends(problem: Problem, test: Callable[[list[Floats], float], bool]) -> Any:
+    """[start]: whether a test holds on the way to an end of the line that no wall bars. It gets
+    places, drifts and variances along the way, and the end. False but in one variable."""
     model, until = problem.model, problem.until
-    finite = np.full(len(problem.starts), True)
+    found = np.full(len(problem.starts), False)
     is_plain = (
         problem.features.isdisjoint({Feature.JUMPS, Feature.COUNTS}) and not problem.uses_time
     )
     if until is None or model.size > 1 or not is_plain or Feature.NOISE not in problem.features:
-        return finite
+        return found
     points = problem.starts.points
     starts = np.array(problem.starts.centre) if points is None else points[:, 0]
     for side in (-1, 1):
@@ -206,9 +217,9 @@ def finite_moments(problem: Problem, order: int) -> Any:
                 symbol, generator = model.variables[0], model.generator
                 drift = _along(generator.drift[0], symbol, places)
                 noise = _along(generator.variance(0), symbol, places)
-                verdicts[end] = _diverges(side * places, side * drift, noise, order)
-            finite[k if points is not None else ...] &= not verdicts[end]
-    return finite if points is None else finite | problem.left_at_start()[0]
+                verdicts[end] = test([side * places, side * drift, noise], end)
+            found[k if points is not None else ...] |= verdicts[end]
+    return found if points is None else found & ~problem.left_at_start()[0]
 
 
 def _noiseless_places(problem: Problem) -> list[float]:
@@ -243,13 +254,30 @@ def _way_out(problem: Problem, start: float, side: int) -> tuple[float, Floats |
     return end, end + (start - end) * np.geomspace(1, 1e-80 if end == 0 else 1e-10, len(_DISTANCES))
 
 
-def _diverges(places: Floats, drift: Floats, variance: Floats, order: int) -> bool:
-    """With `places` ascending towards the open end. All is in logarithms."""
+def _cells(places: Floats, drift: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    """Widths, variances, and the fall in the logarithm of Feller's scale density across each."""
+    is_new = np.diff(places) > 0
+    widths = np.diff(places)[is_new]
+    drift, variance = ((part[1:] + part[:-1])[is_new] / 2 for part in (drift, variance))
+    return widths, variance, 2 * drift / variance * widths
+
+
+def _attracts(places: Floats, drift: Floats, variance: Floats) -> bool:
+    """Feller's test: whether the scale function stays finite."""
     with np.errstate(all="ignore"):
-        is_new = np.diff(places) > 0
-        widths = np.diff(places)[is_new]
-        drift, variance = ((part[1:] + part[:-1])[is_new] / 2 for part in (drift, variance))
-        pushes = 2 * drift / variance * widths
+        widths, _, pushes = _cells(places, drift, variance)
+        scale = np.log(widths) - np.cumsum(pushes)
+        # A drift that changes sign far out, as a sine does, is only sampled at random there.
+        return bool(
+            np.isfinite(scale).all() and (pushes[-_LAST_CELLS:] > 0).all() and _converges(scale)
+        )
+
+
+def _diverges(places: Floats, drift: Floats, variance: Floats, order: int) -> bool:
+    """With `places` ascending towards the open end. The moment is an iterated integral, and all
+    is in logarithms."""
+    with np.errstate(all="ignore"):
+        widths, variance, pushes = _cells(places, drift, variance)
         # A drift that outweighs the noise gives every moment, whichever way it goes.
         if not np.isfinite(pushes).all() or abs(pushes[-1]) > 1:
             return False
@@ -271,4 +299,4 @@ def _diverges(places: Floats, drift: Floats, variance: Floats, order: int) -> bo
 
 
 def _converges(terms: Floats) -> bool:
-    return bool(terms[-1] < terms[-400] - 0.02)
+    return bool(terms[-1] < terms[-_LAST_CELLS] - 0.02)

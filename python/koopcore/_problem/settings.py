@@ -130,5 +130,9 @@ class Settings:
     def tolerance(self, values: Floats) -> Floats:
         return self.atol + self.rtol * np.abs(values)
 
+    def asked(self, values: Floats) -> Floats:
+        """The tolerance as the caller gave it."""
+        return self.tightening * self.tolerance(values)
+
     def met(self, values: Floats, errors: Floats) -> NDArray[np.bool_]:
         return np.isfinite(values) & (errors <= self.tolerance(np.nan_to_num(values)))

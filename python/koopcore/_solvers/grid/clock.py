@@ -7,10 +7,14 @@ import math
 import numpy as np
 
 from ..._numerics.arrays import Floats
+from .equation import along
 from .layout import SPACING
+from .scheme import Scheme
 
 # A delay changes a mean far less than it changes one path: by a 40th or less where measured.
 _HARM = 0.2
+# A drift counts as far as it outruns this many deviations of the noise, and then twice.
+_DEVIATIONS, _MARGIN = 4, 2
 
 
 class Clock:
@@ -29,15 +33,18 @@ class Clock:
         self._rates.append(rates)
         self._visits.append(visits * self.pace(rates))
 
-    def losses(self, weights: Floats, endings: Floats, typical: float) -> tuple[Floats, Floats]:
+    def losses(
+        self, weights: Floats, endings: Floats, typical: float, lags: Floats
+    ) -> tuple[Floats, Floats]:
         """Some caps about this one, and the share of the answer that each may cost.
 
         `weights` is the harm of a delay at each node, `endings` where the paths end, and `typical`
-        the rate at which the answer changes.
+        the rate at which the answer changes. `lags` is from `lasting_lags`.
         """
-        rates, exposure = np.array(self._rates), _HARM * typical * np.array(self._visits)
-        exposure[-1] += endings * self.pace(rates[-1])
-        exposure, rates = (exposure * weights).ravel(), rates.ravel()
+        rates = np.array(self._rates)
+        exposure = np.maximum(_HARM * typical * weights, lags) * np.array(self._visits)
+        exposure[-1] += endings * self.pace(rates[-1]) * weights
+        exposure, rates = exposure.ravel(), rates.ravel()
         caps = min(self.cap, rates.max()) * 2 ** np.arange(-3, 2.1, 0.25)
         # Sums with their signs, in which the ripples of a coarse grid cancel.
         is_fast = rates > caps[0]
@@ -48,3 +55,24 @@ class Clock:
         """At which paths cross the bulk of the grid."""
         visits = np.abs(self._visits)
         return SPACING * (visits * self._rates).sum() / (visits.sum() or 1)
+
+
+def lasting_lags(scheme: Scheme, rows: Floats, endings: Floats, span: float) -> Floats:
+    """[row][node]: by how much each observable falls behind for each unit of delay.
+
+    A variable with no noise or restoring force of its own, such as a running average, never makes
+    up for a delay. Its drift then counts in full, even where the observable is still flat.
+    """
+    lags, size = np.zeros(rows.shape), len(scheme.axes)
+    weights = np.abs(endings) / (np.abs(endings).sum() or 1)
+    for i, (axis, drift) in enumerate(zip(scheme.axes, scheme.equation.drift, strict=True)):
+        speed = np.nan_to_num(scheme.sample(drift, span / 2) + np.zeros(scheme.shape))
+        slopes = along(i, axis.slopes[0], size)
+        restoring = (-np.gradient(speed, axis=i) * slopes).clip(min=0)
+        noise = np.sqrt(np.abs(scheme.sample(scheme.equation.variance(i), span / 2)) / span)
+        lasting = np.fmax(np.abs(speed) - _DEVIATIONS * noise, 0) / (1 + span * restoring)
+        steepness = np.gradient(rows.reshape(-1, *scheme.shape), axis=1 + i) * slopes
+        steepness = np.abs(steepness).reshape(rows.shape)
+        # Where it is not flat, since paths in the far corners are those that end there.
+        lags += np.outer(np.nan_to_num(steepness**2 @ weights / (steepness @ weights)), lasting)
+    return _MARGIN * lags

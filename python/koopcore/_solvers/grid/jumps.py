@@ -164,7 +164,7 @@ class Landings:
         factors = []
         for i, own in zip(self._moved, places, strict=True):
             axis = self._axes[i]
-            nodes, shares = axis.window(axis.index_of(own))
+            nodes, shares = axis.window(_within_open_faces(axis, axis.index_of(own)))
             if len(places) == 1:
                 slots = nodes + axis.size * np.arange(len(own))[:, None, None]
                 sums = np.bincount(
@@ -175,3 +175,9 @@ class Landings:
             np.put_along_axis(factors[-1], nodes.astype(np.intp), shares, axis=-1)
         first, second = factors
         return ((first * weights[..., None]).swapaxes(1, 2) @ second).reshape(len(weights), -1)
+
+
+def _within_open_faces(axis: Axis, index: Floats) -> Floats:
+    """What lands past a face goes to the last node. Extrapolation would magnify it many times."""
+    low, high = (wall is Wall.OPEN for wall in axis.walls or (None, None))
+    return index.clip(0 if low else -np.inf, axis.size - 1 if high else np.inf)

@@ -6,10 +6,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..._language.functions import DISCONTINUOUS
 from ..._model.scales import Shape, arguments_with, crossings, phase, steepness
 from ..._numerics.arrays import Floats
 from .axis import Chart, Cluster, Stretch
@@ -20,6 +22,13 @@ FEATURE = 0.33
 _DENSITY_PER_PHASE = 0.2
 _MOST_CLUSTERS = 16
 _FINEST = 1e-7
+# Peaks this many deviations apart are distinct. Nearer ones merge into a tail that the grid sees.
+_APART = 4
+# Each peak costs nodes, and a jump's matrix is dense. Later peaks are wider and lighter.
+_MOST_JUMPS = 4
+_RAREST = 1e-15
+# Two roots that agree to this share are one, found twice.
+_SAME_PLACE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +98,25 @@ class Line:
                     found += crossings(self.function(self.symbol + edge - place), points).tolist()
         return found
 
+    def landing_zones(self, bulk: tuple[float, float], duration: float) -> list[Cluster]:
+        """Where one jump, or a few in a row, take the bulk. A rare jump that is long beside its
+        spread makes a narrow peak far out, which no pilot path shows."""
+        found = []
+        for jump in self.equation.jumps_on(self.axis):
+            point, centre, variance = list(self.others[0]), sum(bulk) / 2, np.ptp(bulk) ** 2 / 16
+            chance = 1.0
+            for count in range(1, _MOST_JUMPS + 1):
+                point[self.axis] = x = self.chart.to_x(np.float64(centre))[0]
+                sizes, rates = self.equation.leaps(jump, self.axis, point, self.times[0])
+                steps, total = self.chart.to_y(x + sizes) - centre, rates.sum()
+                mean = rates @ steps / total
+                variance += rates @ (steps - mean) ** 2 / total
+                centre, chance = centre + mean, chance * min(total * duration / count, 1)
+                if not (abs(mean) > _APART * math.sqrt(variance) and chance > _RAREST):
+                    break
+                found.append(Cluster(centre, 2 * math.sqrt(variance), 2 * FEATURE))
+        return found
+
     def rests(self, points: Floats) -> Floats:
         return crossings(self.mean_speed, points)
 
@@ -131,17 +159,45 @@ def resolving(line: Line, stretch: Stretch, points: Floats) -> Stretch:
             continue
         # The feature moves with the other variables, so all of its track is covered.
         places, peaks = np.array([sample[:, sample[1].argmax()] for sample in samples]).T
-        slope = min(float(np.median(peaks)), 1e3 / bulk.core)
-        if _DENSITY_PER_PHASE * slope > np.median(stretch.density(places)):
-            core = np.ptp(places) / 2 + 1 / slope
-            track = Cluster((places.min() + places.max()) / 2, core, 0.15 * slope * core)
-            stretch = Stretch((*stretch.clusters, track), stretch.uniform)
+        stretch = _along_track(stretch, places, min(float(np.median(peaks)), 1e3 / bulk.core))
+    if len(bands := _moving_bands(line, points)):
+        stretch = _along_track(stretch, bands[:, 0], 1 / np.median(bands[:, 1]))
     for shape, (places, slopes) in needs:
         if shape is Shape.WAVE:
             steady = _DENSITY_PER_PHASE * slopes[np.abs(places - bulk.centre).argmin()]
             stretch = Stretch(stretch.clusters, max(stretch.uniform, steady))
         stretch = _covering(stretch, places, np.minimum(slopes, 1 / (_FINEST * bulk.core)))
     return stretch
+
+
+def _along_track(stretch: Stretch, places: Floats, slope: float) -> Stretch:
+    if _DENSITY_PER_PHASE * slope <= np.median(stretch.density(places)):
+        return stretch
+    core = np.ptp(places) / 2 + 1 / slope
+    track = Cluster((places.min() + places.max()) / 2, core, 0.15 * slope * core)
+    return Stretch((*stretch.clusters, track), stretch.uniform)
+
+
+def _moving_bands(line: Line, points: Floats) -> Floats:
+    """[sample][place, width] of the narrowest zone between two steps that move with the time or
+    with other variables. Empty unless most samples cross one, as they need not at a corner."""
+    equation, found = line.equation, []
+    parts = (*equation.coefficients, equation.running)
+    steps = {step.args[0] for part in parts for step in part.atoms(*DISCONTINUOUS)}
+    moving = [step for step in steps if step.has(line.symbol) and len(step.free_symbols) > 1]
+    for sample in range(len(line.others) if moving else 0):
+        roots = [crossings(line.function(step, sample), points) for step in moving]
+        if len(bands := narrow_zones(np.concatenate(roots))):
+            found.append(min((band.core, band.centre) for band in bands)[::-1])
+    return np.array(found if 2 * len(found) > len(line.others) else [])
+
+
+def narrow_zones(kinks: Any) -> list[Cluster]:
+    """One between each two neighbours. With no node there, every grid would miss it alike."""
+    places = np.unique(kinks)
+    is_apart = np.diff(places) > _SAME_PLACE * np.abs(places[1:])
+    pairs = zip(places[:-1][is_apart], places[1:][is_apart], strict=True)
+    return [Cluster((low + high) / 2, high - low, FEATURE) for low, high in pairs]
 
 
 def _covering(stretch: Stretch, places: Floats, slopes: Floats) -> Stretch:

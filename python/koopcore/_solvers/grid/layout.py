@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from ..._model.scales import arguments_with
+from ..._model.scales import arguments, arguments_with
 from ..._numerics.arrays import Floats
 from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
@@ -33,6 +33,8 @@ _SAMPLES = 7
 _MOST_EQUILIBRIA = 24
 # At a kink the error goes as the square of the local spacing, so this restores order 8.
 _GRADING = 3
+# In cores of two deviations: where a peak has fallen below any tolerance.
+_ZONE_REACH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,9 @@ class Span:
     early_spread: float
     #: Places where the answer needs that fine a grid.
     sharp_places: tuple[float, ...] = ()
-    #: Small features in several variables, and the nodes that they need.
+    #: Small features in several variables.
     hot: tuple[Spot, ...] = ()
+    #: The nodes that those need, and the places where rare jumps land.
     spots: tuple[Cluster, ...] = ()
     is_periodic: bool = False
     is_steady: bool = False
@@ -102,7 +105,7 @@ class Span:
         stretch = landmarks.resolving(line, self._main, points)
 
         kinks = line.switches((*equation.coefficients, equation.running), points)
-        layers = landmarks.layers(line, points)
+        layers = landmarks.layers(line, points) + landmarks.narrow_zones(kinks)
         layers += [spot for spot in self.spots if self.box[0] <= spot.centre <= self.box[1]]
         sharp = [*self.sharp_places, *line.switches(equation.observables, points)]
         for side, end in enumerate(self.ends):
@@ -127,6 +130,17 @@ class Span:
                 stretch = Stretch((*stretch.clusters, layer), stretch.uniform)
         graded = (Cluster(y, 0.03 / stretch.density(y), FEATURE, self._grading(y)) for y in kinks)
         return Stretch((*stretch.clusters, *graded), stretch.uniform)
+
+    def narrowest_cost(self) -> float:
+        """The width of the narrowest zone or bump in the discount and the running cost."""
+        line, points = self.line, self.points(*self.box)
+        costs = (line.equation.killing, line.equation.running)
+        only_costs = replace(
+            line.equation.at_rest().unpaid(), killing=costs[0], running=costs[1], observables=()
+        )
+        clusters = landmarks.resolving(replace(line, equation=only_costs), self._main, points)
+        zones = landmarks.narrow_zones(line.switches(costs, points))
+        return min((own.core for own in (*clusters.clusters[1:], *zones)), default=math.inf)
 
     def _grading(self, place: float) -> int:
         """Where the noise vanishes the solution can go as a root, and small cells are harmless."""
@@ -255,6 +269,8 @@ def lay_out(
         spans.append(replace(span, is_steady=is_steady))
     if equation.size > 1 and (found := spots(equation, *_middle(spans), clock[0])):
         spans = [_with_spots(span, found) for span in spans]
+    if equation.jumps and _is_sharp(equation):
+        spans = [_with_landing_zones(span, times[-1], box is None) for span in spans]
     if box is not None:
         return tuple(_within(span, pair) for span, pair in zip(spans, box, strict=True))
     for k, variable in enumerate(equation.observables[1:] if equation.places is not None else ()):
@@ -262,6 +278,9 @@ def lay_out(
         own = spans[axis].line.chart.to_y(equation.places[:, k])  # type: ignore[index]
         if len(own := own[np.isfinite(own)]):
             margin = 0.1 * np.ptp(spans[axis].bulk)
+            if equation.jumps_on(axis):
+                # What jumps out of the box piles up on its faces, so none may be near a place.
+                margin = 0.5 * np.abs(own - sum(spans[axis].bulk) / 2).max() + margin
             spans[axis] = spans[axis].reaching(own.min() - margin, own.max() + margin)
     spans = [_wrapped(span) for span in spans]
     return _about_equilibria(spans) if is_steady else tuple(spans)
@@ -279,6 +298,22 @@ def _with_spots(span: Span, found: list[Spot]) -> Span:
         if np.isfinite(y := chart.to_y(place[axis])):
             clusters.append(Cluster(y, widths[axis] / chart.to_x(y)[1], 1.5 * FEATURE))
     return replace(span, spots=tuple(clusters), hot=tuple(found))
+
+
+def _is_sharp(equation: Equation) -> bool:
+    """Whether the answer depends on where exactly the paths are, and not only on their moments."""
+    has_features = any(arguments(part) for part in equation.parts)
+    return has_features or equation.has_exits or equation.places is not None
+
+
+def _with_landing_zones(span: Span, duration: float, may_widen: bool) -> Span:
+    zones = span.line.landing_zones(span.bulk, duration)
+    if zones and may_widen:
+        # Later zones are too light to be worth their nodes until their leak says so.
+        first = zones[0]
+        reach = _ZONE_REACH * first.core
+        span = span.reaching(first.centre - reach, first.centre + reach)
+    return replace(span, spots=(*span.spots, *zones))
 
 
 def _about_paths(line: Line, cloud: Floats, extent: Floats, paths: Paths, first: float) -> Span:

@@ -60,6 +60,11 @@ class Level:
     #: [axis]: the share of the mass that is in waves a few nodes long.
     ripples: Floats | None = None
 
+    @property
+    def noise(self) -> Any:
+        """All of its error but that of the spacing."""
+        return sum(self.leaks.values()) + self.slowing + self.rounding
+
     def tolerance(self, settings: Settings) -> Floats:
         return settings.tolerance(self.values) + settings.floor * self.scale
 

@@ -81,6 +81,10 @@ class Chain:
         """The mass that reaches each anchor."""
         return (self._matrix.T @ visits)[self.anchors]
 
+    def inflow(self, visits: Floats, nodes: Any) -> float:
+        """The mass that enters some nodes from all the others."""
+        return float(abs((self._matrix.T @ (visits * ~nodes))[nodes].sum()))
+
     def weighted(self, shares: Floats) -> Floats:
         """The steady states, each with its share."""
         masses = self.masses.copy()
@@ -190,7 +194,7 @@ class LongRun:
             gain = starts.read(scheme.axes, np.ones((1, scheme.size)), False, True)[0]
             values = starts.read(scheme.axes, limits, coarse)
             rounding = starts.read(scheme.axes, noise + 4 * EPSILON * np.abs(limits), coarse, True)
-            rounding += starts.beyond_rules(scheme.axes, limits, self._settings.tolerance(values))
+            rounding += starts.beyond_rules(scheme.axes, limits, self._settings.asked(values))
             visits = chain.visits(probe)
             reached = np.abs(chain.arrivals(visits) + probe[chain.anchors])
         steady = chain.weighted(reached)
@@ -215,11 +219,13 @@ class LongRun:
             if face in frozen:
                 share, amounts = leak.after_escape(layout[face[0]], face[1])
                 cost = share * cost + amounts + (equation.places is not None)
+                # The face absorbs, so the visits beside it say little of how many paths it takes.
+                on_face = scheme.flat(scheme.face(*face)) > 0
+                chance = np.maximum(chance, chain.inflow(visits, on_face) + probe[on_face].sum())
             lost = chance * cost
             if equation.jumps and face in frozen:
                 lost = cost + leak.change_since_midway(scheme, layout[face[0]], face[1], limits)
                 # A face from which one jump can still reach the exit is too near to stop paths.
-                on_face = scheme.flat(scheme.face(*face)) > 0
                 lost = lost + scale * max(own.exit_chance[on_face].max() for own in scheme.landings)
                 met[face] = 0
             elif equation.jumps:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._model.scales import switches
 from ..._numerics.arrays import Floats
 from ..._problem.settings import Settings
 from ..._runtime.errors import LimitError
@@ -29,6 +30,15 @@ _MOST_WIDENINGS = 16
 _WIDEST_STEP = 3.0
 _MOST_BOOST = 2.5
 _MOST_OBJECTIONS = 2
+# Two ratios of changes that agree to this share are no chance.
+_STEADY_RATIOS = 0.1
+# Changes that do not fall at all must still be small enough to pass in the end.
+_STALLED_RATIO = 0.999
+# Agreement among coarse grids proves little. So while grids are cheap they aim at this rtol,
+# whatever was asked for. Each pair is for one variable, and for more.
+_STRICT_RTOL = (1e-6, 1e-4)
+# A grid of this many nodes takes some milliseconds. Jumps and time steps cost more for each node.
+_CHEAP_NODES, _CHEAP_SHARE = (2000, 6000), 0.15
 
 
 @dataclass
@@ -67,9 +77,15 @@ class Box:
         return True
 
     @property
-    def has_walls(self) -> bool:
-        spans = (span for span in self.layout if not span.is_periodic)
-        return any(not span.is_open(side) for span in spans for side in (0, 1))
+    def has_two_orders(self) -> bool:
+        """Differences have a lower order at a wall, and across a kink that no noise smooths."""
+        for span in self.layout:
+            line, equation = span.line, span.line.equation
+            has_wall = not span.is_periodic and not (span.is_open(0) and span.is_open(1))
+            is_kinked = any(part.has(line.symbol) for part in switches(equation.observables))
+            if has_wall or (is_kinked and equation.variance(line.axis) == 0):
+                return True
+        return False
 
     def balance(self, ripples: Floats | None) -> None:
         """An axis that is rougher than the others is refined faster. None is refined slower."""
@@ -85,6 +101,22 @@ class Box:
         is_steady = self.layout[face[0]].is_steady
         code = Code.MASS_ESCAPES if is_steady else Code.TAILS_TOO_HEAVY
         return Failure(Code.BOX_TOO_SMALL if self.is_fixed else code, name=line.symbol.name)
+
+
+def for_steps(settings: Settings, size: int) -> Settings:
+    """For the time steps of a grid, whose errors must not hide those that `_aim` looks for."""
+    return settings.tightened(max(settings.rtol / _STRICT_RTOL[size > 1], 1))
+
+
+def _aim(level: Level, box: Box, tolerance: Floats) -> Floats:
+    """The tolerance that steers refinement, so that a loose one weakens no check."""
+    equation = box.layout[0].line.equation
+    share = _CHEAP_SHARE if equation.jumps or equation.varies_in_time else 1
+    if math.prod(level.shape) > share * _CHEAP_NODES[equation.size > 1]:
+        return tolerance
+    # As for a density by default: a value that is small beside its scale needs fewer digits.
+    strict = _STRICT_RTOL[equation.size > 1] * (np.abs(level.values) + level.scale / 10)
+    return np.where(strict < tolerance / 2, strict, tolerance)
 
 
 def refine(
@@ -140,8 +172,11 @@ def _refine(
             best.last, fineness = None, fineness * ratio
             continue
         tolerance = level.tolerance(settings)
-        resolution = _resolution(levels, ratio, is_low_order, box.has_walls)
-        errors = resolution + sum(level.leaks.values()) + level.slowing + level.rounding
+        remainder = _remainder(levels)
+        resolution = np.maximum(
+            _resolution(levels, ratio, is_low_order, box.has_two_orders), remainder
+        )
+        errors = resolution + level.noise
         errors = np.where(np.isnan(errors), np.inf, errors)
         _log.debug(
             "grid %s in %.3f s: value %s; of the tolerance: resolution %.2g, leaks %s, clock "
@@ -151,13 +186,16 @@ def _refine(
             {face: float(f"{_excess(part, tolerance):.2g}") for face, part in level.leaks.items()},
             *(_excess(level.slowing, tolerance), level.cap, _excess(level.rounding, tolerance)),
         )
-        is_better = ~(errors > best.errors) | (
-            np.abs(level.values - best.values) > best.errors + errors
-        )
+        # A finer grid that lies or heads outside an earlier error refutes it, whatever its own.
+        distance = np.abs(level.values - best.values) + remainder / 2
+        is_better = ~(errors > best.errors) | (distance > best.errors + level.noise)
         best.values = np.where(is_better, level.values, best.values)
         best.errors = np.where(is_better, errors, best.errors)
         is_open = ~(best.errors <= settings.tolerance(best.values) + settings.floor * level.scale)
-        if not is_open.any():
+        aim = _aim(level, box, tolerance)
+        fixed = level.rounding + level.slowing
+        is_unsure = (aim < tolerance) & (errors - fixed > np.maximum(aim, fixed))
+        if not (is_open | is_unsure).any():
             if is_confirmed(level):
                 return None
             best.errors = np.full_like(errors, np.inf)
@@ -165,9 +203,9 @@ def _refine(
                 return Failure(Code.WITNESS_DISAGREES)
             is_open[:] = True
 
-        faces = _leaking(level, same_box, np.where(is_open, tolerance, np.inf), resolution)
+        faces = _leaking(level, same_box, np.where(is_open | is_unsure, aim, np.inf), resolution)
         same_box.append(level)
-        excess = {face: _excess(level.leaks[face], tolerance) for face in faces}
+        excess = {face: _excess(level.leaks[face], aim) for face in faces}
         if faces and box.widen(excess, level):
             same_box.clear()
             if any((level.leaks[face] > 0.01 * level.scale).any() for face in faces):
@@ -175,12 +213,13 @@ def _refine(
                 repeats += 1
                 if repeats % 3:
                     continue
-        elif faces and len(levels) > 2:
+        elif faces and len(levels) > 2 and is_open.any():
             worst = max(faces, key=excess.__getitem__)
             if (sum(level.leaks.values()) > 0.5 * tolerance)[is_open].all():
                 best.errors = np.where(is_open, np.inf, best.errors)
                 return box.failure(worst)
-        if (level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30))[is_open].all():
+        is_rounded = level.rounding > np.maximum(tolerance, (errors - level.rounding) / 30)
+        if is_open.any() and is_rounded[is_open].all():
             return Failure(Code.ROUNDING)
         growth = _least_growth(np.where(is_open, resolution, 0), tolerance, len(box.layout))
         if len(box.layout) == 3 and before is not None and (refinements := refinements + 1) > 1:
@@ -217,7 +256,9 @@ def _leaking(level: Level, same_box: list[Level], tolerance: Floats, resolution:
     return faces
 
 
-def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool, has_walls: bool) -> Any:
+def _resolution(
+    levels: Sequence[Level], ratio: float, is_low_order: bool, has_two_orders: bool
+) -> Any:
     """From the last changes. One alone can be small by chance."""
     drains = np.array([level.drain for level in levels[-3:]])
     if len(levels) < 3 or not (np.abs(np.diff(np.log(drains))) < [1.5, 0.7]).all():
@@ -226,13 +267,26 @@ def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool, has_w
     *older, last = np.abs(np.diff([level.values for level in recent], axis=0))
     gain = ratio**_ORDER
     earlier = np.maximum(older[-1], older[0] / gain)
-    noise = sum(level.rounding + level.slowing + sum(level.leaks.values()) for level in recent[-2:])
+    noise = levels[-2].noise + levels[-1].noise
     rate = np.clip(np.nan_to_num((last - noise) / earlier), 0, _SLOWEST_RATIO)
     if is_low_order:
         return 2 * np.maximum(last, earlier / ratio**2) * np.maximum(2, rate / (1 - rate))
     # Three grids cannot show that the changes have begun to fall at the order of the method.
     floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
-    if has_walls and len(levels) > 3:
+    if has_two_orders and len(levels) > 3:
         # Errors of two orders cancel on one grid, and then stay level over two close ones.
         floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2 * (ratio < 1.3))
     return np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))
+
+
+def _remainder(levels: Sequence[Level]) -> Any:
+    """What is still to come if the changes keep one sign and one ratio, however near to 1: the
+    tail of a geometric series, as in Aitken's extrapolation, with a margin of two."""
+    if len(levels) < 4 or np.iscomplexobj(levels[-1].values):
+        return 0.0
+    changes = np.diff([level.values for level in levels[-4:]], axis=0)
+    first, second = changes[1:] / changes[:-1]
+    is_steady = np.abs(second - first) < _STEADY_RATIOS * second
+    ratio = np.minimum(np.maximum(first, second), _STALLED_RATIO)
+    tail = 2 * np.abs(changes[-1]) * ratio / (1 - ratio)
+    return np.where(is_steady & (np.abs(changes[-1]) > levels[-1].noise), tail, 0)

@@ -25,7 +25,7 @@ from .level import Level
 from .longrun import LongRun
 from .pilot import PATHS, Pilot, is_faithful, just_inside
 from .projection import is_oblique
-from .refine import Box, Refined, refine
+from .refine import Box, Refined, for_steps, refine
 from .regions import Region, equation_of, regions
 from .starts import Starts
 from .transient import Transient
@@ -173,17 +173,19 @@ def _in_region(
         cloud = paths.cloud.T
         payoffs = [part for part in equation.sources if part is not equation.running]
         largest = max((np.abs(equation.sample(part, cloud)).max() for part in payoffs), default=0)
-        return witness.confirms(pilot, paths, level.claims, largest)
+        is_seen = witness.confirms(pilot, paths, level.claims, largest)
+        return is_seen or witness.steps_over_costs(layout, paths)
 
     is_low_order = equation.gap is not None or is_oblique(
         (*equation.coefficients, *equation.sources), equation.variables
     )
 
     def on_grids(settings: Settings) -> Refined:
+        stepping = for_steps(settings, equation.size)
         run = (
-            LongRun(starts, paths, settings)
+            LongRun(starts, paths, stepping)
             if times[-1] == math.inf
-            else Transient(layout, starts, paths, times, settings)
+            else Transient(layout, starts, paths, times, stepping)
         )
         return refine(
             run.measure, Box(layout, box is not None), settings, is_confirmed, is_low_order

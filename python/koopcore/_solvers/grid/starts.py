@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -283,8 +284,13 @@ class Starts:
     def probe(self, axes: Sequence[Axis]) -> Floats:
         """[1][node]: a mass that goes wherever that of any column goes, and is no smaller."""
         if (points := self.points) is not None:
+            # On all corners of its cell, since the nearest one may be an exit.
             masses = np.zeros([axis.size for axis in axes])
-            masses[tuple(axis.nearest(own) for axis, own in zip(axes, points.T, strict=True))] = 1
+            cells = [a.window(a.index_of(own), 2) for a, own in zip(axes, points.T, strict=True)]
+            for corner in product((0, 1), repeat=len(axes)):
+                pairs = list(zip(cells, corner, strict=True))
+                shares = math.prod(weights[:, k].clip(0, 1) for (_, weights), k in pairs)
+                np.maximum.at(masses, tuple(nodes[:, k] for (nodes, _), k in pairs), shares)
             return masses.reshape(1, -1)
         envelopes = []
         for marginal, axis, own in zip(self.marginals, axes, self.choices.T, strict=True):

@@ -13,7 +13,7 @@ from ..._model.scales import time_marks
 from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
 from . import leak
-from .clock import Clock
+from .clock import Clock, lasting_lags
 from .density import as_density
 from .layout import TASK, Layout, axes_of, escapes, returns
 from .level import Claim, Level, occupied
@@ -138,7 +138,7 @@ class Transient:
             rounding = 4 * EPSILON * sweeper.read(np.abs(sweep.evolved), absolute=True)
             total = np.ones(1)
             rounding += self._starts.beyond_rules(
-                scheme.axes, sweep.evolved, self._settings.tolerance(sweep.values)
+                scheme.axes, sweep.evolved, self._settings.asked(sweep.values)
             )
         # Rows that do not sum to exactly zero act as a faint killing.
         steps = (visits @ total_rate(sweep.rates)).T[:, None] / vectors.sum(axis=1)
@@ -195,8 +195,9 @@ class Transient:
             self._claims(scheme, rows, vectors, sweep),
         )
         largest = scale.max(axis=(0, 2))
-        weights = 1 + (harm / np.where(largest, largest, 1)[:, None]).max(axis=0)
-        caps, losses = sweep.clock.losses(weights, ends, pace)
+        units = np.where(largest, largest, 1)[:, None]
+        lags = (lasting_lags(scheme, rows[-1], ends, times[-1]) / units).max(axis=0)
+        caps, losses = sweep.clock.losses(1 + (harm / units).max(axis=0), ends, pace, lags)
         level.slowing = losses[caps >= sweep.clock.cap].max(initial=0) * level.scale
         if equation.places is not None:
             level = as_density(

@@ -14,6 +14,10 @@ from ..._model.scales import switches
 from ..._numerics.arrays import Floats
 from .equation import UNBOUNDED, End, Equation, Wall
 
+# Points at which a wall is tried, over about so many decades to each side of the start.
+_FAR_SAMPLES, _FAR_DECADES = 4096, 2
+_DECIMALS = 12
+
 
 def special_places(equation: Equation, axis: int) -> list[float]:
     """Where the noise of a variable vanishes or a coefficient is singular."""
@@ -118,8 +122,11 @@ def _classify(
     pushes_out = (drift[0] < 0) & (drift_power < 0.05)
     if is_defined_beyond and (noise_power < 0.05).any():
         return None
-    if is_defined_beyond and pushes_out.any():
+    is_driven, is_pushed_out = _driven_by_others(equation, axis, place, reach, starts)
+    if is_defined_beyond and (pushes_out.any() or is_pushed_out):
         return None
+    # The samples may all have missed where the drift on the wall is not zero.
+    drift_power = np.minimum(drift_power, 0) if is_driven else drift_power
 
     typical = [np.where(np.arange(16) < 8, row, np.abs(row)) for row in others]
     depths = np.sign(reach) * np.geomspace(nearest, 10 * abs(reach), 16)
@@ -164,6 +171,31 @@ def _classify(
         return End(place, Wall.REFLECTING, is_reached=is_reached, admits_creeping=False)
     # The model ends here, so the box may only come close, and paths that do are a leak.
     return End(place, Wall.NATURAL)
+
+
+def _driven_by_others(
+    equation: Equation, axis: int, place: float, reach: float, starts: Floats
+) -> tuple[bool, bool]:
+    """Whether the time or other variables move a path that is on a wall, and whether outwards.
+    They may do so only far from their starts, as a clock that runs above a level does."""
+    on_wall = {equation.variables[axis]: sp.Rational(repr(float(place)))}
+    parts = [part.xreplace(on_wall) for part in (equation.drift[axis], equation.variance(axis))]
+    drift, variance = (sp.S.Zero if part.has(sp.nan, sp.zoo, sp.oo) else part for part in parts)
+    if not (drift.free_symbols or variance.free_symbols):
+        return False, False
+    generator = np.random.default_rng(0)
+    shape = (equation.size + 1, _FAR_SAMPLES)
+    *moves, times = generator.normal(size=shape) * 10 ** generator.normal(0, _FAR_DECADES, shape)
+    centres = starts[0][:, None]
+    others = centres + np.where(centres == 0, 1, centres) * np.array(moves)
+    others = others.clip(
+        *np.array([[[e.place] for e in pair] for pair in equation.ends]).swapaxes(0, 1)
+    )
+    speeds, noises = (equation.sample(part, others, np.abs(times)) for part in (drift, variance))
+    # At a root that a float only comes near, what is left of a term is rounding.
+    is_exact = place == round(place, _DECIMALS)
+    is_outward = np.any(np.sign(reach) * speeds < 0) or np.any(noises > 0)
+    return is_exact and drift.expand() != 0, is_exact and bool(is_outward)
 
 
 def _power(values: Floats) -> Floats:

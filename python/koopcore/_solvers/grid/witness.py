@@ -1,4 +1,4 @@
-"""Paths that share nothing with the grid, against what it claims."""
+"""The pilot's paths against what the grid claims. They share its equation, but not its nodes."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ..._language.functions import DISCONTINUOUS
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from .equation import Equation
+from .layout import Layout
 from .level import Claim
 from .pilot import Paths, Pilot
 
@@ -38,6 +39,17 @@ def confirms(pilot: Pilot, paths: Paths, claims: Sequence[Claim], payoff: float)
         if not (np.abs(means - [claim.mean for claim in claims]) > allowances + bias).any():
             return True
         before = means
+    return False
+
+
+def steps_over_costs(layout: Layout, paths: Paths) -> bool:
+    """Whether even the finest steps are longer than a zone of discount or cost is wide. Paths
+    then pass it unseen, and their objection is void."""
+    step = (np.diff(paths.times) / paths.steps).max() / _FINER[-1]
+    for span in layout:
+        drift, variance = span.line.motion(span.points(*span.bulk))
+        if np.median(np.abs(drift) * step + np.sqrt(variance * step)) > span.narrowest_cost():
+            return True
     return False
 
 

@@ -1,0 +1,113 @@
+"""What the grid resolves does not depend on how many digits were asked for."""
+
+import math
+
+import koopcore as kc
+import numpy as np
+import pytest
+from closed_forms import assert_holds
+from scipy import integrate, special, stats
+
+LOOSE = pytest.mark.parametrize("rtol", [0.3, 1e-2, 1e-3])
+
+
+def passage(model, until, x0, rtol):
+    return kc.first_passage(kc.SDE.parse(model), until, x0, rtol=rtol, method="grid")
+
+
+@LOOSE
+@pytest.mark.parametrize("drift", [3e-3, 3e-4])
+def test_a_weak_drift_decides_whether_and_when_paths_leave(drift, rtol):
+    away, towards = (passage(f"dx = {a} dt + dW", "x <= 0", 1, rtol) for a in (drift, -drift))
+    assert_holds(away.probability(), math.exp(-2 * drift), rtol)
+    assert_holds(towards.mean(), 1 / drift, rtol)
+
+
+def test_a_start_nearer_to_the_wall_than_to_any_node_still_sees_the_far_face():
+    assert_holds(passage("dx = -0.0003 dt + dW", "x <= 0", 1, 1e-6).mean(), 1 / 3e-4)
+
+
+def test_the_mean_is_infinite_however_few_paths_escape():
+    assert passage("dx = 3e-6 dt + dW", "x <= 0", 1, 1e-2).mean().value == math.inf
+
+
+@LOOSE
+@pytest.mark.parametrize(("rate", "size", "spread"), [(1e-3, 8, 0.05), (1e-5, -20, 0.2)])
+def test_the_peak_behind_a_rare_far_jump(rate, size, spread, rtol):
+    sde = kc.SDE.parse(f"dx = 0.1 dW + J dN; rate(dN) = {rate}; J ~ normal({size}, {spread})")
+    jumps = np.arange(5)
+    peaks = stats.norm(jumps * size, np.sqrt(0.01 + jumps * spread**2))
+    truth = stats.poisson.pmf(jumps, rate) @ peaks.pdf(size)
+    assert_holds(kc.density(sde, 1, 0, rtol=rtol).pdf(size), truth, rtol, atol=rtol * truth)
+
+
+@LOOSE
+@pytest.mark.parametrize(("width", "rate"), [(1e-4, 1e3), (1e-6, 1e6)])
+def test_a_narrow_killing_zone_between_two_exits(width, rate, rtol):
+    root = math.sqrt(2 * rate)
+    cosh, sinh = math.cosh(root * width), math.sinh(root * width)
+    height = 2 * cosh + sinh / root + (1 - width) * (2 * root * sinh + cosh)
+    result = kc.expectation(
+        *(kc.SDE.parse("dx = dW"), 0, np.inf, 1),
+        until="x <= 0 or x >= 3",
+        at_exit="x/3",
+        discount=f"{rate}*step({width / 2} - abs(x - {2 + width / 2}))",
+        rtol=rtol,
+    )
+    assert_holds(result, 1 / height, rtol)
+
+
+@pytest.mark.parametrize("zone", ["1e5*step(5e-6 - abs(x - 1))", "1e5*exp(-pi*((x - 1)/1e-5)^2)"])
+def test_a_killing_zone_that_sampled_steps_pass_over(zone):
+    # In the limit of no width, the killing is by the local time.
+    truth = special.erf(0.5**0.5) + math.exp(1.5) * special.erfc(2**0.5)
+    result = kc.expectation(kc.SDE.parse("dx = dW"), 1, 1, 0, discount=zone, rtol=1e-3)
+    assert_holds(result, truth, 1e-3, slack=1e-5)
+
+
+@pytest.mark.parametrize("level", [0.4, 0.49, 0.499])
+def test_a_value_that_creeps_is_not_taken_to_have_converged(level):
+    def rest(y):
+        upper = special.gamma(2 * level) * special.gammaincc(2 * level, 2 * y)
+        return 2 ** (1 - 2 * level) * math.exp(2 * y) * upper
+
+    truth = integrate.quad(rest, 0, 1, weight="alg", wvar=(-2 * level, 0))[0]
+    tau = passage(f"dx = ({level} - x) dt + sqrt(x) dW", "x <= 0", 1, 0.3)
+    try:
+        result = tau.mean()
+    except kc.ConvergenceError as refusal:
+        assert level > 0.4
+        result = refusal.result
+    assert abs(result.value - truth) <= result.error
+
+
+# By Geman and Yor's Laplace transform, inverted with 60 digits.
+@pytest.mark.parametrize(
+    ("strike", "rate", "volatility", "rtol", "truth"),
+    [
+        (100, 0.05, 0.2, 1e-6, 5.763087902964673),
+        (130, 0.03, 0.3, 1e-5, 0.7400904488476449),
+        (90, 0.09, 0.3, 1e-3, 14.983958333573849),
+    ],
+)
+def test_asian_calls(strike, rate, volatility, rtol, truth):
+    sde = kc.SDE.parse(f"dS = {rate}*S dt + {volatility}*S dW; dA = S dt")
+    result = kc.expectation(sde, f"max(A - {strike}, 0)", 1, [100, 0], discount=rate, rtol=rtol)
+    assert_holds(result, truth, rtol)
+
+
+def test_a_geometric_average_has_no_wall_at_its_start():
+    sde = kc.SDE.parse("dS = 0.05*S dt + 0.3*S dW; dA = log(S) dt")
+    mean, sd = 0.0025, 0.03**0.5
+    truth = math.exp(mean + sd**2 / 2) * stats.norm.cdf(mean / sd + sd) - stats.norm.cdf(mean / sd)
+    assert_holds(kc.expectation(sde, "max(exp(A) - 1, 0)", 1, [1, 0]), truth)
+
+
+def test_a_variable_that_moves_only_far_from_the_start_is_not_held():
+    sde = kc.SDE.parse("dx = dW; dA = max(x - 2, 0) dt")
+
+    def mean_excess(t):
+        return t**0.5 * stats.norm.pdf(2 / t**0.5) - 2 * stats.norm.sf(2 / t**0.5)
+
+    result = kc.expectation(sde, "A", 2, [0, 0], rtol=1e-2, method="grid")
+    assert_holds(result, integrate.quad(mean_excess, 0, 2)[0], 1e-2)
