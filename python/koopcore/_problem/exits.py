@@ -186,7 +186,7 @@ def _along(expr: sp.Expr, symbol: sp.Symbol, places: Floats) -> Floats:
 
 def finite_moments(problem: Problem, order: int) -> Any:
     """[start]: False where a moment of the time to leave, among the paths that do, is infinite."""
-    return ~_at_open_ends(problem, lambda way, _: _diverges(*way, order))
+    return ~_at_open_ends(problem, lambda way, _: _diverges(order, *way))
 
 
 def may_escape(problem: Problem) -> Any:
@@ -273,7 +273,7 @@ def _attracts(places: Floats, drift: Floats, variance: Floats) -> bool:
         )
 
 
-def _diverges(places: Floats, drift: Floats, variance: Floats, order: int) -> bool:
+def _diverges(order: int, places: Floats, drift: Floats, variance: Floats) -> bool:
     """With `places` ascending towards the open end. The moment is an iterated integral, and all
     is in logarithms."""
     with np.errstate(all="ignore"):

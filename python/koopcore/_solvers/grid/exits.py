@@ -64,8 +64,8 @@ def bounded(
         else:
             others.append(piece)
     if others:
-        equation = replace(equation, gap=-margin(joined(False, others)))
-        equation = replace(equation, gap_payoff=_on_curved_exit(payoff, equation.boundaries))
+        gap = -margin(joined(False, others))
+        equation = replace(equation, gap=gap, gap_payoff=_on_curved_exit(payoff, others))
 
     centres = starts.points if starts.points is not None else np.median(starts.draw(257), 0)[None]
     places = {
@@ -279,11 +279,12 @@ def _paid_on_walls(equation: Equation, starts: Starts) -> Equation:
     return replace(equation, ends=tuple(ends))
 
 
-def _on_curved_exit(payoff: sp.Expr, boundaries: Sequence[sp.Expr]) -> sp.Expr:
+def _on_curved_exit(payoff: sp.Expr, exits: Sequence[Condition]) -> sp.Expr:
     """The grid reads it just outside, where a step on the exit must still have its value at 0."""
     steps = {}
-    for step, boundary in product(payoff.atoms(*DISCONTINUOUS), boundaries):
-        if (ratio := sp.cancel(step.args[0] / boundary)).is_number:
-            inside, on = (step.func(value, *step.args[1:]) for value in (ratio, 0))
-            steps[step] = inside + (on - inside) * sp.Heaviside(-boundary, 1)
+    excesses = [piece.excess for piece in exits if isinstance(piece, Comparison)]
+    for step, excess in product(payoff.atoms(*DISCONTINUOUS), excesses):
+        if (ratio := sp.cancel(step.args[0] / excess)).is_number:
+            inside, on = (step.func(value, *step.args[1:]) for value in (-ratio, 0))
+            steps[step] = inside + (on - inside) * sp.Heaviside(excess, 1)
     return payoff.xreplace(steps)

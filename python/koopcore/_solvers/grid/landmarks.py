@@ -161,7 +161,7 @@ def resolving(line: Line, stretch: Stretch, points: Floats) -> Stretch:
         places, peaks = np.array([sample[:, sample[1].argmax()] for sample in samples]).T
         stretch = _along_track(stretch, places, min(float(np.median(peaks)), 1e3 / bulk.core))
     if len(bands := _moving_bands(line, points)):
-        stretch = _along_track(stretch, bands[:, 0], 1 / np.median(bands[:, 1]))
+        stretch = _along_track(stretch, bands[:, 0], 1 / float(np.median(bands[:, 1])))
     for shape, (places, slopes) in needs:
         if shape is Shape.WAVE:
             steady = _DENSITY_PER_PHASE * slopes[np.abs(places - bulk.centre).argmin()]
@@ -173,8 +173,8 @@ def resolving(line: Line, stretch: Stretch, points: Floats) -> Stretch:
 def _along_track(stretch: Stretch, places: Floats, slope: float) -> Stretch:
     if _DENSITY_PER_PHASE * slope <= np.median(stretch.density(places)):
         return stretch
-    core = np.ptp(places) / 2 + 1 / slope
-    track = Cluster((places.min() + places.max()) / 2, core, 0.15 * slope * core)
+    core = float(np.ptp(places)) / 2 + 1 / slope
+    track = Cluster(float(places.min() + places.max()) / 2, core, 0.15 * slope * core)
     return Stretch((*stretch.clusters, track), stretch.uniform)
 
 

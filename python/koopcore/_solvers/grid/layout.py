@@ -27,6 +27,8 @@ TASK = "the grid"
 SPACING = 0.16
 _MOST_NODES_PER_AXIS = 50_000
 _BYTES_PER_NODE_AND_AXIS = 600
+# A jump's dense matrix is built in one go, so one that would overrun the limit is not begun.
+_JUMP_ENTRIES_PER_SECOND = 1e6
 _LEAST_NODES = 17
 _MARGIN = 1.7
 _SAMPLES = 7
@@ -211,6 +213,9 @@ def axes_of(layout: Layout, fineness: float, settings: Settings) -> list[Axis]:
     settings.check(TASK, _BYTES_PER_NODE_AND_AXIS * len(axes) * math.prod(a.size for a in axes))
     if max(axis.size for axis in axes) > _MOST_NODES_PER_AXIS:
         raise Refusal(Code.GRID_STALLED)
+    moved = (axes[i].size for jump in layout[0].line.equation.jumps for i in jump.sizes)
+    if sum(size**2 for size in moved) > _JUMP_ENTRIES_PER_SECOND * settings.seconds_left():
+        raise Refusal(Code.OUT_OF_TIME, task=TASK, seconds=settings.time_limit)
     return axes
 
 

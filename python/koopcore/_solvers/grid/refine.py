@@ -30,6 +30,8 @@ _MOST_WIDENINGS = 16
 _WIDEST_STEP = 3.0
 _MOST_BOOST = 2.5
 _MOST_OBJECTIONS = 2
+# Grids that differ by this share of the answer's size resolve nothing, and bound no error.
+_GROSS_CHANGE = 0.1
 # Two ratios of changes that agree to this share are no chance.
 _STEADY_RATIOS = 0.1
 # Changes that do not fall at all must still be small enough to pass in the end.
@@ -177,7 +179,8 @@ def _refine(
             _resolution(levels, ratio, is_low_order, box.has_two_orders), remainder
         )
         errors = resolution + level.noise
-        errors = np.where(np.isnan(errors), np.inf, errors)
+        unresolved = np.maximum(_GROSS_CHANGE * (np.abs(level.values) + level.scale), settings.atol)
+        errors = np.where(np.isnan(errors) | (resolution > unresolved), np.inf, errors)
         _log.debug(
             "grid %s in %.3f s: value %s; of the tolerance: resolution %.2g, leaks %s, clock "
             "%.2g (cap %.3g), rounding %.2g",
