@@ -1,5 +1,6 @@
 """The search in bench/: it must catch and shrink planted faults, and pass a sound product."""
 
+import math
 import os
 import warnings
 
@@ -127,7 +128,7 @@ def test_a_planted_fault_is_caught(plant, spoil, kind):
 def test_a_fault_is_shrunk_to_a_small_input(plant, spoil):
     plant(spoil)
     large = run()
-    small = shrink(large, run, 40)
+    small = shrink(large, run, math.inf)
     assert small.fault == large.fault
     assert "running" in large.script
     assert "running" not in small.script

@@ -44,7 +44,7 @@ def _options(arguments: list[str] | None) -> argparse.Namespace:
     add("--jobs", type=int, default=1, help="how many processes")
     add("--only", type=int, nargs="+", metavar="SEED", help="run these, and print their calls")
     add("--where", type=_pin, action="append", default=[], help="pin a choice: CHOICE=OPTION")
-    add("--shrink", type=int, default=30, help="the most attempts to shrink one fault")
+    add("--shrink", type=float, default=10.0, help="CPU seconds for shrinking one fault")
     add("--no-shrink", dest="shrink", action="store_const", const=0)
     add("--time-limit", type=float, default=1.0, help="seconds for a call")
     add("--verbose", action="store_true", help="print every draw, with its choices")
@@ -91,8 +91,7 @@ def main(arguments: list[str] | None = None) -> int:
             while (seed := next_seed()) is not None:
                 outcome = worker.run(seed, pins)
                 outcomes.append(outcome)
-                # Each attempt at a hang would cost as much as the hang.
-                if outcome.fault and outcome.fault != "hang":
+                if outcome.fault:
                     outcome = shrink(outcome, worker.run, options.shrink)
                 text = report.program(outcome)
                 if options.verbose:

@@ -85,11 +85,14 @@ def examine(
 
 
 def shrink(
-    outcome: Outcome, run: Callable[[int, Mapping[str, str]], Outcome], attempts: int
+    outcome: Outcome, run: Callable[[int, Mapping[str, str]], Outcome], seconds: float
 ) -> Outcome:
-    """Pins one choice after another to its simplest option, while the same fault remains."""
+    """Pins one choice after another to its simplest option, while the same fault remains.
+
+    It starts no attempt after `seconds` of CPU time.
+    """
     relation, tried = outcome.made["relation"], set()
-    while attempts > 0:
+    while seconds > 0:
         moves = [(name, simpler[0]) for name, simpler in outcome.simpler.items() if simpler]
         moves = [move for move in moves if move not in tried and move[0] != "relation"]
         if not moves:
@@ -99,8 +102,8 @@ def shrink(
         tried.add((name, option))
         pins = {**outcome.pins, **outcome.made, name: option}
         if sketch(outcome.seed, pins).made["relation"] == relation:
-            attempts -= 1
             smaller = run(outcome.seed, pins)
+            seconds -= smaller.seconds
             if smaller.fault == outcome.fault:
                 outcome = smaller
     return outcome
