@@ -13,14 +13,14 @@ PATHS = 2000
 figure, (left, middle, right) = plt.subplots(1, 3, figsize=(10, 3.2), layout="constrained")
 
 
-def draw_means(axes, places, samples):
+def draw_means(axes: plt.Axes, places: np.ndarray, samples: np.ndarray) -> None:
     """`samples` is [path][place]."""
     errors = samples.std(axis=0, ddof=1) / np.sqrt(PATHS)
     label = f"{PATHS:,} paths, ± 2 standard errors"
     axes.errorbar(places, samples.mean(axis=0), 2 * errors, fmt=".", c="0.45", lw=1, label=label)
 
 
-def draw_histogram(axes, values, edges):
+def draw_histogram(axes: plt.Axes, values: np.ndarray, edges: np.ndarray) -> None:
     is_inside = (edges[:-1] <= values[:, None]) & (values[:, None] < edges[1:])
     draw_means(axes, (edges[:-1] + edges[1:]) / 2, is_inside / np.diff(edges))
 
