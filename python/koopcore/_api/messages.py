@@ -135,6 +135,8 @@ _TEMPLATES = {
     Code.EVENT_TOO_RARE: "the value rests on an event that none of {paths:,} paths met, so its "
     "chance is below {chance:.1g}; for a probability, pass an {atol} above that",
     Code.STEPS_DO_NOT_CONVERGE: "sampled values do not settle as the steps shrink; raise {rtol}",
+    Code.ZONE_TOO_NARROW: "the model, a cost or the exit has a zone near {name} = {place:.4g} that "
+    "is too narrow for sampled steps to resolve",
     Code.PATHS_DO_NOT_MIX: "paths from different starts still differ at T = {time:.3g}: there may "
     "be no steady state, or several that last long. Try a finite T",
     Code.PATHS_DO_NOT_END: "some sampled paths have neither left nor been discounted away by T = "

@@ -94,6 +94,7 @@ class Code(Enum):
     SAMPLES_TOO_HEAVY = auto()
     EVENT_TOO_RARE = auto()
     STEPS_DO_NOT_CONVERGE = auto()
+    ZONE_TOO_NARROW = auto()
     PATHS_DO_NOT_MIX = auto()
     PATHS_DO_NOT_END = auto()
     NO_SAMPLED_DENSITY = auto()
