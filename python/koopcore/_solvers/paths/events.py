@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
 
 import sympy as sp
 
@@ -41,13 +42,16 @@ def event_code(layout: Layout) -> Code:
     add, emit = builder.sum, builder.emit
     now = layout.at(builder, range(size), clock)
     is_timed = any(jump.rate.has(TIME) for jump in jumps)
+    tilts = layout.tilts
     if is_timed:
         early, late = (add([now.value(TIME)], [share, left]) for share in (INSIDE, 1 - INSIDE))
         ranges = Intervals(now, early, late)
         bound = add(*([emit("max", ranges.of(jump.rate)[1], 0.0)] for jump in jumps))
+        if tilts:
+            bound = add([bound], *([boost] for boost in tilts.boosts(builder)))
     else:
         rates = [_rate(layout, now, jump) for jump in jumps]
-        bound = _running_sums(builder, rates)[-1]
+        bound = _running_sums(layout, builder, rates)[-1]
     fires = emit("below", exposure, add([bound, left]))
     passed = emit("select", fires, emit("quotient", exposure, bound), left)
     then = layout.at(builder, range(size), add([clock], [passed]))
@@ -55,12 +59,16 @@ def event_code(layout: Layout) -> Code:
         rates = [_rate(layout, then, jump) for jump in jumps]
 
     target = emit("select", fires, add([pick, bound]), math.inf)
-    reached: list[Value] = [emit("below", target, total) for total in _running_sums(builder, rates)]
+    reached: list[Value] = [emit("below", target, x) for x in _running_sums(layout, builder, rates)]
+    choices = [add([own], [-1.0, before]) for before, own in pairwise([0.0, *reached])]
+    mark_ratios: list[Value] = []
     changes: list[list[list[Value]]] = [[] for _ in range(size)]
     fault: Value = 0.0
-    for j, (jump, rate) in enumerate(zip(jumps, rates, strict=True)):
-        chosen = add([reached[j]], [-1.0, reached[j - 1] if j else 0.0])
-        marked = then.with_values(_marks(builder, jump.marks, uniforms))
+    for j, (jump, rate, chosen) in enumerate(zip(jumps, rates, choices, strict=True)):
+        stretch = tilts.stretch_of(builder, j) if tilts else None
+        marks, ratio = _marks(builder, jump.marks, uniforms, stretch)
+        mark_ratios.append(ratio)
+        marked = then.with_values(marks)
         for i, change in jump.sizes.items():
             if change.is_number:
                 changes[i].append([float(change), chosen])
@@ -76,11 +84,17 @@ def event_code(layout: Layout) -> Code:
     point = confined(layout, builder, [add([i], *changes[i]) for i in range(size)], _BOUNCES)
     point = [on_decimal(layout.model, builder, i, x) for i, x in enumerate(point)]
     totals, weight = _gathered(layout, builder, point, clock, passed)
-    state = layout.state(point, totals, weight)
+    tilted = None
+    if tilts:
+        # Scouts go where no sample would, so what they meet there is no fault.
+        tilted, fault = tilts.after_event(builder, rates, choices, mark_ratios, passed), 0.0
+    state = layout.state(point, totals, weight, tilted)
     return builder.code([*state, passed, add([bound, passed]), fires, fault])
 
 
-def _running_sums(builder: Builder, rates: Sequence[Value]) -> list[Value]:
+def _running_sums(layout: Layout, builder: Builder, rates: Sequence[Value]) -> list[Value]:
+    if layout.tilts:
+        rates = layout.tilts.raised(builder, rates)
     sums = [rates[0]]
     for rate in rates[1:]:
         sums.append(builder.sum([sums[-1]], [rate]))
@@ -110,26 +124,34 @@ def _is_never_negative(layout: Layout, rate: sp.Expr) -> bool:
 
 
 def _marks(
-    builder: Builder, marks: Sequence[Mark], uniforms: Sequence[int]
-) -> dict[sp.Expr, Value]:
+    builder: Builder, marks: Sequence[Mark], uniforms: Sequence[int], stretch: Value | None
+) -> tuple[dict[sp.Expr, Value], Value]:
+    """An unbounded mark is made from a gamma or exponential number. With a `stretch` that number
+    is so many times larger, and the logarithm of the likelihood ratio comes too."""
     add, emit, unused = builder.sum, builder.emit, iter(uniforms)
     values: dict[sp.Expr, Value] = {}
+    ratio: Value = 0.0
     for mark in marks:
         a, b, u = mark.values[0], mark.values[-1], next(unused)
         if mark.law == "uniform":
-            value = add([a], [b - a, u])
-        elif mark.law == "gamma":
-            value = add([b, emit("gamma", a, u)])
-        elif mark.law == "exponential":
-            value = add([-a, emit("log", u)])
+            values[mark.symbol] = add([a], [b - a, u])
+            continue
+        is_gamma = mark.law == "gamma"
+        number: list[Value] = [emit("gamma", a, u)] if is_gamma else [-1.0, emit("log", u)]
+        if stretch is not None:
+            shape = a if is_gamma else 1.0
+            ratio = add([ratio], [shape, emit("log", stretch)], number, [-1.0, stretch, *number])
+            number.append(stretch)
+        if mark.law in ("gamma", "exponential"):
+            value = add([b, *number])
         elif mark.law == "geometric":
-            value = emit("floor", add([-1 / math.log1p(1 / a), emit("log", u)]))
+            value = emit("floor", add([1 / math.log1p(1 / a), *number]))
         else:
-            radius = emit("root", add([-2.0, emit("log", u)]))
+            radius = emit("root", add([2.0, *number]))
             value = add([a], [b, radius, emit("cos", add([2 * math.pi, next(unused)]))])
             value = emit("exp", value) if mark.law == "lognormal" else value
         values[mark.symbol] = value
-    return values
+    return values, ratio
 
 
 def _gathered(

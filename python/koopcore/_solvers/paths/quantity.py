@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from ..._model.program import Builder, Own, Value
 from ..._problem.problem import Problem
 from .relaxation import Fast
 from .rounding import ELAPSED, RoundingBuilder
+from .tilts import Tilts
 
 
 class Row(NamedTuple):
@@ -34,6 +35,9 @@ class Quantity:
     t0: float
     #: The variables whose relaxation the splitting takes exactly.
     fast: Fast = ()
+    #: For scouts, the number of independent noises. Their state has `Tilts` before the weight, and
+    #: after their rows come the logarithm of the likelihood ratio and the allowance of jumps.
+    tilted_noises: int | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Quantity:
@@ -78,7 +82,11 @@ class Layout:
         self.index = {variable: i for i, variable in enumerate(self.variables)}
         self.has_weight = quantity.until is not None or generator.killing != 0
         self.totals = range(model.size, model.size + len(quantity.accounts))
-        self.size = self.totals.stop + self.has_weight
+        self.tilts, end = None, self.totals.stop
+        if quantity.tilted_noises is not None:
+            self.tilts = Tilts.placed(end, quantity.tilted_noises, len(generator.jumps))
+            end = self.tilts.forced.stop
+        self.size = end + self.has_weight
         self.weight: Value = self.size - 1 if self.has_weight else 1.0
         #: The variables that change between jumps.
         self.movers = {
@@ -131,8 +139,16 @@ class Layout:
         places = dict(zip(self.variables, point, strict=True))
         return builder.at({**places, TIME: time, ELAPSED: clock})
 
-    def state(self, point: Sequence[Value], totals: Sequence[Value], weight: Value) -> list[Value]:
-        return [*point, *totals, *[weight] * self.has_weight]
+    def state(
+        self,
+        point: Sequence[Value],
+        totals: Sequence[Value],
+        weight: Value,
+        changed_tilts: Mapping[int, Value] | None = None,
+    ) -> list[Value]:
+        places = range(self.totals.stop, self.size - self.has_weight)
+        tilts = [(changed_tilts or {}).get(i, i) for i in places]
+        return [*point, *totals, *tilts, *[weight] * self.has_weight]
 
 
 def weighted(builder: Builder, weight: Value, value: Value) -> Value:

@@ -179,7 +179,9 @@ def _observe(layout: Layout) -> Code:
         weighted(builder, layout.weight, here.value(row.final)) for row in layout.quantity.rows
     ]
     rows = zip(finals, layout.quantity.rows, strict=True)
-    return builder.code([builder.sum([final], [totals.get(row[1:], 0.0)]) for final, row in rows])
+    values = [builder.sum([final], [totals.get(row[1:], 0.0)]) for final, row in rows]
+    tilts = layout.tilts
+    return builder.code(values if tilts is None else [*values, tilts.log_ratio, tilts.allowance])
 
 
 def _flow(layout: Layout, scheme: Scheme, noises: int) -> Code:
@@ -191,10 +193,13 @@ def _flow(layout: Layout, scheme: Scheme, noises: int) -> Code:
         *increments, a, b = increments
         square = builder.sum([a, a], [b, b])
         uniform = builder.emit("exp", builder.sum([-0.5, builder.emit("quotient", square, dt)]))
+    tilted: dict[int, Value] = {}
+    if layout.tilts is not None:
+        increments, tilted = layout.tilts.pushed(builder, layout.size, dt, increments)
     move = moves.splitting if scheme is Scheme.SPLITTING else moves.euler
     point = move(layout, builder, dt, increments)
     totals, weight = _gathered(layout, builder, Bridge(layout, builder, point, dt), dt, uniform)
-    return builder.code(layout.state(point, totals, weight))
+    return builder.code(layout.state(point, totals, weight, tilted))
 
 
 def _gathered(

@@ -18,6 +18,7 @@ from ..._runtime.failures import Code, Refusal
 from .directions import find_directions
 from .job import Job
 from .risks import order_of, risks_of
+from .scouts import Scouts
 from .survey import Survey
 from .terms import FIRST_PATHS, Sample, Term
 
@@ -70,11 +71,13 @@ class Estimate:
 
 
 class Levels:
-    def __init__(self, job: Job, found: Survey, is_stratified: bool) -> None:
-        self._job, self._nodes = job, found.nodes
+    def __init__(self, job: Job, found: Survey, is_stratified: bool, scouts: Scouts | None) -> None:
+        self._job, self._nodes, self._dt = job, found.nodes, min(found.dt, found.nodes.times[-1])
         self._centres = np.median(found.values, axis=0)
         self._risks = risks_of(job, found.cloud, float(found.nodes.times[-1]))
         self._order = order_of(job)
+        is_needed = job.is_random and not self._risks.is_bounded.all()
+        self._scouts = scouts or (Scouts(job, found) if is_needed else None)
         self._directions = find_directions(job, found.nodes) if is_stratified else None
         self._terms: dict[tuple[int, bool], Term] = {}
         self.is_exact = not job.walker.has_flow
@@ -166,11 +169,20 @@ class Levels:
             missed = np.maximum(risks.span, risks.is_abrupt * sample.extent)
             slow = np.maximum(_SKEW * sample.skew + 2 * sample.deviation, MISSED * missed)
             slow = slow + _UNSEEN * sample.farthest * self._is_dominated(sample)
+            hidden = self.hidden(sample, sample.paths)
+            slow = np.maximum(slow, np.where(np.isinf(hidden), 0, hidden) * sample.paths)
         is_stratified = term.lead is not None
         quantile = _STUDENT_QUANTILE if is_stratified else _PLAIN_QUANTILE
         variance = (quantile * weight) ** 2 * sample.variance
         slow = weight * slow / sample.paths
         return Part(term.level, is_change, sample.paths, term.cost, variance, slow, is_stratified)
+
+    def hidden(self, sample: Sample, paths: float) -> Floats:
+        """How much of the mean may lie beyond this sample, even if it grows to so many paths."""
+        if self._scouts is None:
+            return np.zeros(sample.mean.shape)
+        found = self._scouts.hidden(sample.mean, sample.farthest, paths)
+        return np.where(self._risks.is_bounded, 0, found)
 
     def _is_dominated(self, sample: Sample) -> Flags:
         is_dominated = sample.farthest**2 > _DOMINANT * sample.paths * sample.deviation**2
@@ -192,6 +204,10 @@ class Levels:
             sure_bias = margin * np.maximum(
                 np.abs(last.mean) - 2 * np.sqrt(last.variance), expected
             )
+            size = np.abs(values) + base.deviation
+            switches = self._risks.cost_switch + self._risks.discount_switch * size
+            mistimed = switches * self._dt / 2**self.top
+            bias, sure_bias = np.maximum(bias, mistimed), np.maximum(sure_bias, mistimed)
         steps = self.term(self.top, self.top > 0).steps
         # Normal numbers are single precision, and coefficients are taken just inside a step.
         rounding = (100 + steps) * EPSILON * np.abs(values) + 1e-6 * base.deviation
@@ -201,6 +217,7 @@ class Levels:
         is_heavy = self._is_dominated(base) & (
             base.farthest > 0.02 * base.paths * np.maximum(np.abs(base.mean), np.abs(self._centres))
         )
+        is_heavy |= np.isinf(self.hidden(base, base.paths))
         return Estimate(values, noise + rounding, bias, sure_bias, is_unmet, is_heavy, base)
 
 

@@ -12,6 +12,7 @@ from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Failure, Refusal
 from .job import TASK, Job
 from .levels import MISSED, Estimate, Flags, Levels, allocation
+from .scouts import Scouts
 from .survey import Survey
 from .terms import FIRST_PATHS
 
@@ -28,6 +29,14 @@ _PATIENT_WORK = 1e10
 _PATIENT_PATHS = 2**22
 # The best that Sobol points are hoped to do.
 _HOPED_GAIN = 1.4
+# After these refusals the last estimate stands with its error, and after those without one.
+_KEEP_ERRORS = frozenset(
+    {
+        *(Code.OUT_OF_REACH, Code.SAMPLED_NEAR_ZERO, Code.OUT_OF_TIME, Code.OUT_OF_WORK),
+        *(Code.EVENT_TOO_RARE, Code.ROUNDING),
+    }
+)
+_KEEP_VALUES = frozenset({Code.SAMPLES_TOO_HEAVY, Code.STEPS_DO_NOT_CONVERGE})
 
 
 @dataclass
@@ -49,9 +58,10 @@ def refine(
     wanted: Flags | bool = True,
     share: float = 1.0,
     is_stratified: bool = True,
+    scouts: Scouts | None = None,
 ) -> Outcome:
     """Until the entries that are `wanted` are within a share of the tolerance."""
-    levels, settings = Levels(job, found, is_stratified), job.settings
+    levels, settings = Levels(job, found, is_stratified, scouts), job.settings
     outcome: Outcome | None = None
     try:
         while True:
@@ -64,20 +74,19 @@ def refine(
             _log.debug("sampling: base %d, top %d; %s", levels.base, levels.top, outcome.effort)
             if (outcome.errors <= tolerance).all():
                 return outcome
-            if ((estimate.is_unmet | estimate.is_heavy) & wanted).any():
+            # What is hidden does not fall steadily with more paths, so no cost can be foreseen.
+            lasting = levels.hidden(estimate.base, _MOST_GROWTH**2 * estimate.base.paths)
+            is_heavy = estimate.is_heavy | (2 * lasting > np.maximum(estimate.errors, tolerance))
+            if ((estimate.is_unmet | is_heavy) & wanted).any():
+                outcome.errors[is_heavy] = np.inf
                 _wait(job, levels, estimate, wanted)
             else:
                 _improve(job, levels, estimate, tolerance)
     except Refusal as refusal:
-        keeps_estimate = (
-            Code.OUT_OF_REACH,
-            Code.SAMPLED_NEAR_ZERO,
-            Code.OUT_OF_TIME,
-            Code.OUT_OF_WORK,
-            Code.EVENT_TOO_RARE,
-        )
-        if outcome is None or refusal.failure.code not in keeps_estimate:
+        if outcome is None or refusal.failure.code not in _KEEP_ERRORS | _KEEP_VALUES:
             raise
+        if refusal.failure.code in _KEEP_VALUES:
+            outcome.errors[:] = np.inf
         outcome.failures.append(refusal.failure)
         return outcome
 

@@ -17,9 +17,11 @@ from ..._model import scales
 from ..._model.model import Model
 from ..._model.numeric import evaluate
 from ..._numerics.arrays import Floats
+from ..._problem.readouts import Laws
 from ..paths.moves import noise_columns, noise_kinds
 from ..paths.quantity import Row
 from ..paths.rounding import ELAPSED
+from . import zones
 from .job import Job
 
 
@@ -82,30 +84,68 @@ class Risks:
     is_bounded: NDArray[np.bool_]
     #: Whether paths that all agree may still have missed something.
     may_hide: NDArray[np.bool_]
+    #: By how much the running cost switches at one moment that is the same for all paths, and the
+    #: discount likewise. Steps of several lengths can all put that moment equally wrong.
+    cost_switch: Floats
+    discount_switch: float
 
 
 def risks_of(job: Job, cloud: Floats, end: float) -> Risks:
     generator, has_exit = job.model.generator, job.quantity.until is not None
     is_kinked = any(part.has(*NOT_SMOOTH) for part in generator.coefficients)
     is_hidden = has_exit or is_kinked or (bool(generator.jumps) and job.walker.has_flow)
-    never_grows = bool(generator.killing.is_number and generator.killing >= 0)
     places = _Places(job, cloud, end)
+    narrow_killing = min(1.0, end * zones.narrow_height(job, generator.killing, cloud, end))
     found = []
-    for row in job.quantity.rows:
+    for row, is_capped in zip(job.quantity.rows, is_bounded(job), strict=True):
         span = places.span(row.final) + end * places.span(row.running)
-        is_bounded = never_grows and _is_bounded(row)
         if has_exit:
             span += (
-                places.size(row.at_exit - row.final) + end * places.size(row.running) * is_bounded
+                places.size(row.at_exit - row.final) + end * places.size(row.running) * is_capped
             )
         has_kink = any(_switches_in_space(part, NOT_SMOOTH) for part in row)
         is_abrupt = has_exit or _switches_in_space(row.final, DISCONTINUOUS)
-        found.append((is_abrupt, span, is_bounded, is_hidden or has_kink or span > 0))
+        span += places.size(row.final) * narrow_killing
+        found.append((is_abrupt, span, is_capped, is_hidden or has_kink or span > 0))
     abrupt, spans, bounded, hiding = (np.array(part) for part in zip(*found, strict=True))
-    return Risks(abrupt, spans * job.is_random, bounded, hiding & job.is_random)
+    sure = _deterministic(job)
+
+    def switch(part: sp.Expr) -> float:
+        steps = (step.free_symbols - {TIME, ELAPSED} for step in part.atoms(*DISCONTINUOUS))
+        return places.span(part) if any(own and own <= sure for own in steps) else 0.0
+
+    costs = np.array([switch(row.running) for row in job.quantity.rows])
+    return Risks(
+        abrupt,
+        spans * job.is_random,
+        bounded,
+        hiding & job.is_random,
+        costs,
+        switch(generator.killing),
+    )
 
 
-def _is_bounded(row: Row) -> bool:
+def _deterministic(job: Job) -> set[sp.Symbol]:
+    """The variables that no noise, jump or random start reaches."""
+    generator, laws = job.model.generator, job.start.laws if isinstance(job.start, Laws) else ()
+    random = {i for jump in generator.jumps for i in jump.sizes}
+    random |= {i for i, _ in generator.covariance} | {
+        i for i, law in enumerate(laws) if law.is_random
+    }
+    drifts = {x: generator.drift[i] for i, x in enumerate(job.model.variables) if i not in random}
+    while driven := [x for x, drift in drifts.items() if drift.free_symbols - {TIME, *drifts}]:
+        drifts = {x: drift for x, drift in drifts.items() if x not in driven}
+    return set(drifts)
+
+
+def is_bounded(job: Job) -> NDArray[np.bool_]:
+    """[row]: whether its form shows a bound that holds on every path."""
+    killing = job.model.generator.killing
+    never_grows = bool(killing.is_number and killing >= 0)
+    return np.array([never_grows and _is_stepwise(row) for row in job.quantity.rows])
+
+
+def _is_stepwise(row: Row) -> bool:
     """Whether it is made of numbers and steps alone."""
     names = {step: sp.Dummy() for part in row for step in part.atoms(*DISCONTINUOUS)}
     return all(part.xreplace(names).free_symbols <= set(names.values()) for part in row)
@@ -115,7 +155,7 @@ class _Places:
     """Where the pilot went, and where one rare event might have taken it."""
 
     def __init__(self, job: Job, cloud: Floats, end: float) -> None:
-        self._job, self._cloud = job, cloud
+        self._job, self._cloud, self._end = job, cloud, end
         self._times = {TIME: np.float64(job.quantity.t0 + end), ELAPSED: np.float64(end)}
         self._here = self._at(cloud)
 
@@ -133,6 +173,7 @@ class _Places:
         if not expr.free_symbols - {TIME, ELAPSED}:
             return 0.0
         spans = [self.size(expr, there) for there in self._after_jumps(expr)]
+        spans.append(zones.narrow_height(self._job, expr, self._cloud, self._end))
         steps = [s for s in expr.atoms(*DISCONTINUOUS) if s.free_symbols - {TIME, ELAPSED}]
         if steps:
             names = {step: sp.Dummy() for step in steps}

@@ -14,9 +14,10 @@ from ..._runtime.failures import Code, Refusal
 from ..base import Answer
 from ..paths.nodes import Nodes
 from ..paths.quantity import Quantity
+from .ending import until_the_end
 from .job import Job, Meter
-from .longrun import at_infinity
 from .refine import Outcome, refine
+from .steady import steady
 from .survey import survey_with_long_steps
 
 _NO_STEPS = Nodes.through([0.0], np.empty(0), 1.0)
@@ -56,6 +57,10 @@ def _leaves_at_once(job: Job) -> bool:
 
 
 def _outcome(job: Job, times: Sequence[float]) -> Outcome:
-    if times[-1] == math.inf:
-        return at_infinity(job)
-    return refine(*survey_with_long_steps(job, times), is_stratified=times[0] > 0)
+    if times[-1] < math.inf:
+        return refine(*survey_with_long_steps(job, times), is_stratified=times[0] > 0)
+    if job.walker.has_weight:
+        return until_the_end(job)
+    if job.quantity.accounts:
+        raise Refusal(Code.PATHS_DO_NOT_END, time=math.inf)
+    return steady(job)

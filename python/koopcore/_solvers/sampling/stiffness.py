@@ -41,10 +41,10 @@ def _slope(expr: sp.Expr, symbol: sp.Symbol, here: dict[sp.Symbol, Any]) -> Floa
     return np.nan_to_num((above - below) / (2 * nudge), posinf=0, neginf=0)
 
 
-def starting_rates(job: Job) -> Floats:
-    """[variable]: how fast its own drift pulls it back, at the start."""
+def rates_at(job: Job, point: Floats) -> Floats:
+    """[variable]: how fast its own drift pulls it back there."""
     here, pairs = (
-        _at(job, job.centre, 0),
+        _at(job, point, 0),
         zip(job.model.generator.drift, job.model.variables, strict=True),
     )
     return np.array([-_slope(f, x, here) if f.has(x) else 0.0 for f, x in pairs])

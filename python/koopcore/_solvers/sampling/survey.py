@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -16,7 +16,7 @@ from ..._model.numeric import evaluate
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from ..paths.nodes import Nodes, marks_of
-from . import stiffness
+from . import stiffness, zones
 from .job import Job
 
 _PATHS = 128
@@ -45,6 +45,8 @@ class Survey:
     weights: Floats
     #: [point][variable]: where paths were, at the start and at some times.
     cloud: Floats
+    #: How long a path keeps its weight, on average.
+    lifetime: float = math.inf
 
 
 def survey(
@@ -53,11 +55,13 @@ def survey(
     """`times` ascend. Steps will land on `marks`, and be at most dt."""
     end = times[-1]
     stops = np.union1d(marks_of(job.model, job.quantity, job.centre.tolist(), end), marks)
-    if not job.walker.has_flow or end == 0:
-        return _look(job.with_states(), Nodes.through(times, stops, end or 1.0), math.inf)[0]
-    rates = [rate for _, rate in job.fast] or stiffness.starting_rates(job).tolist()
     watched, undefined = job.with_states(), 0
-    dt = min(dt, end / _LEAST_STEPS, _lifetime(watched, end) / 2)
+    lifetime = _lifetime(watched, end) if end else math.inf
+    if not job.walker.has_flow or end == 0:
+        found = _look(watched, Nodes.through(times, stops, end or 1.0), math.inf)[0]
+        return replace(found, lifetime=lifetime)
+    rates = [rate for _, rate in job.fast] or stiffness.rates_at(job, job.centre).tolist()
+    dt = min(dt, end / _LEAST_STEPS, lifetime / 2)
     while True:
         if job.fast and dt * min(rates) < _LEAST_GAIN:
             raise _NoGain
@@ -71,9 +75,10 @@ def survey(
             fine, finer_size, work = _look(watched, nodes.finer(2), dt)
             if (size <= 2 * finer_size).all() and (finer_size <= 2 * size).all():
                 resolved = _resolving_step(job, fine.cloud, dt, end)
+                resolved = zones.resolving_step(job, fine.cloud, resolved, end)
                 resolved = min(resolved, stiffness.longest_step(job, fine.cloud[1:], end))
                 if resolved == dt:
-                    return Survey(nodes, dt, fine.values, fine.weights, fine.cloud)
+                    return Survey(nodes, dt, fine.values, fine.weights, fine.cloud, lifetime)
                 dt = min(dt, 2 * resolved)
         dt /= 2
         if undefined > _MOST_UNDEFINED or work > _MOST_WORK or nodes.steps.sum() > _MOST_STEPS:
@@ -82,7 +87,7 @@ def survey(
 
 def survey_with_long_steps(job: Job, times: Sequence[float]) -> tuple[Job, Survey]:
     """With as many fast variables relaxed exactly as gain by it."""
-    for fast in stiffness.fast_sets(job, stiffness.starting_rates(job), times[-1]):
+    for fast in stiffness.fast_sets(job, stiffness.rates_at(job, job.centre), times[-1]):
         with suppress(_NoGain):
             return job.with_fast(fast), survey(job.with_fast(fast), times)
     return job, survey(job, times)
