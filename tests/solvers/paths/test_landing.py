@@ -115,3 +115,9 @@ def test_creeping_ends_on_the_wall_and_a_jump_past_it(method, until):
 def test_recorded_paths_stop_exactly_on_a_flat_wall():
     paths = kc.simulate(kc.SDE.parse("dx = dt + dW"), 0, [50], 0.01, paths=50, until="x >= 0.3")
     assert np.all(paths.x == 0.3)
+
+
+@pytest.mark.parametrize("T", [0.999, 1, 3])
+def test_walls_that_move_and_meet(T):
+    walls = {"until": "abs(x) >= 1 - t", "at_exit": "step(x)"}
+    assert_within(mean("sampling", "dx = dt + 1.5 dW", 0, T, 0, **walls), 0.660573886393686)

@@ -23,7 +23,7 @@ def sampled(text, observable, T, x0, **keywords):
 @pytest.fixture
 def impatient(monkeypatch):
     """Only shortens the wait for a refusal."""
-    monkeypatch.setattr(refine, "_PATIENT_WORK", 1e7)
+    monkeypatch.setattr(refine, "_PATIENT_WORK", 3e8)
     monkeypatch.setattr(steady, "MOST_WORK", 2e8)
 
 
@@ -119,8 +119,9 @@ def test_a_state_that_only_lasts_is_not_steady(impatient, text, observable, x0):
 def test_a_rare_long_stay_counts_in_a_mean_time(impatient):
     text = "A -> 0 @ A; A -> B @ 1e-8*A; B -> 0 @ 1e-8*B"
     stay = {"until": "A + B == 0", "at_exit": 0, "running": 1}
-    with pytest.raises(kc.ConvergenceError, match="too heavy"):
+    with pytest.raises(kc.ConvergenceError) as caught:
         sampled(text, 0, INF, [1, 0], **stay)
+    assert abs(caught.value.result.value - 2) < caught.value.result.error
     assert_within(sampled(text.replace("1e-8", "0.01"), 0, INF, [1, 0], **stay), 2 / 1.01)
 
 
@@ -135,6 +136,7 @@ def test_growth_against_a_discount():
     ("observable", "rtol", "advice", "truth"),
     [
         ("max(x, 0)^3 + step(x - 2)", 1e-7, r"(rtol) = ([\d.e-]+);", 0.820634692751),
+        ("exp(2*x)", 1e-7, r"(rtol) = ([\d.e-]+);", E**2),
         ("x + sin(9*x)", 0.01, r"(atol) of about ([\d.e-]+\d)", 0),
         ("step(x - 9)", 0.01, r"below (?P<value>[\d.e-]+\d);.* (?P<name>atol)", stats.norm.sf(9)),
     ],

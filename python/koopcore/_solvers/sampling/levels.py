@@ -64,6 +64,9 @@ class Estimate:
     is_unmet: Flags
     is_heavy: Flags
     base: Sample
+    #: Where a few paths, drawn or not, make much of the error. More paths may then not lower it.
+    is_erratic: Flags
+    is_bounded: Flags
 
     @property
     def errors(self) -> Floats:
@@ -184,6 +187,14 @@ class Levels:
         found = self._scouts.hidden(sample.mean, sample.farthest, paths)
         return np.where(self._risks.is_bounded, 0, found)
 
+    def least_chance(self) -> float:
+        """The error of a probability that no path meets, if the work of the base is spread over
+        all terms in the best way. Each change counts about as much as the base."""
+        parts = self.parts(self.base)
+        return (
+            MISSED * sum(part.cost**0.5 for part in parts) ** 2 / (parts[0].paths * parts[0].cost)
+        )
+
     def _is_dominated(self, sample: Sample) -> Flags:
         is_dominated = sample.farthest**2 > _DOMINANT * sample.paths * sample.deviation**2
         is_real = sample.extent > 1e-10 * np.abs(sample.mean)
@@ -217,8 +228,21 @@ class Levels:
         is_heavy = self._is_dominated(base) & (
             base.farthest > 0.02 * base.paths * np.maximum(np.abs(base.mean), np.abs(self._centres))
         )
-        is_heavy |= np.isinf(self.hidden(base, base.paths))
-        return Estimate(values, noise + rounding, bias, sure_bias, is_unmet, is_heavy, base)
+        hidden = self.hidden(base, base.paths)
+        is_heavy |= np.isinf(hidden)
+        is_erratic = self._is_dominated(base) | (hidden > _DOMINANT * noise)
+        is_bounded = np.broadcast_to(self._risks.is_bounded, values.shape)
+        return Estimate(
+            values,
+            noise + rounding,
+            bias,
+            sure_bias,
+            is_unmet,
+            is_heavy,
+            base,
+            is_erratic,
+            is_bounded,
+        )
 
 
 def allocation(

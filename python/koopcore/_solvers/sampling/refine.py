@@ -107,7 +107,9 @@ def _wait(job: Job, levels: Levels, estimate: Estimate, wanted: Flags | bool) ->
     if base.paths < _PATIENT_PATHS and base.paths * base.cost * _MOST_GROWTH < _PATIENT_WORK:
         base.grow(base.paths * _MOST_GROWTH)
     elif (estimate.is_unmet & wanted).any():
-        raise Refusal(Code.EVENT_TOO_RARE, paths=base.paths, chance=MISSED / base.paths)
+        raise Refusal(
+            Code.EVENT_TOO_RARE, paths=base.paths, chance=_rounded_up(levels.least_chance())
+        )
     else:
         raise Refusal(Code.SAMPLES_TOO_HEAVY, paths=base.paths)
 
@@ -165,9 +167,18 @@ def _require_reach(
         tolerance = float(settings.tolerance(estimate.values)[entry]) + settings.floor * value
         # Work goes as 1 / rtol^2. Half the limit is kept in hand, and `least` is a hope.
         looser = 1.5 * math.sqrt(2 * likely / (speed * settings.time_limit))
-        reachable = min(looser * tolerance, 1.5 * error) / (value + 1e-300) * settings.tightening
-        if value < error < estimate.base.deviation[entry] and reachable > 0.5:
-            raise Refusal(Code.SAMPLED_NEAR_ZERO, atol_met=_rounded_up(reachable * value))
+        foreseen = math.inf if estimate.is_erratic[entry] else looser * tolerance
+        met = min(foreseen, 1.5 * error) * settings.tightening
+        reachable = met / (value + 1e-300)
+        has_scale = estimate.is_bounded[entry] or error < estimate.base.deviation[entry]
+        if value < error and has_scale and reachable > 0.5:
+            # The atol must also serve each other entry that its rtol will not.
+            errors = estimate.errors[np.isfinite(estimate.errors)] * met / error
+            allowed = settings.tolerance(estimate.values)[np.isfinite(estimate.errors)]
+            raise Refusal(
+                Code.SAMPLED_NEAR_ZERO,
+                atol_met=_rounded_up(errors[errors > allowed].max(initial=met)),
+            )
         raise Refusal(
             Code.OUT_OF_REACH, duration=_in_words(likely / speed), reachable=_rounded_up(reachable)
         )
