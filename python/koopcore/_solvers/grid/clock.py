@@ -30,6 +30,9 @@ class Clock:
 
     def record(self, rates: Floats, visits: Floats) -> None:
         """`visits` is the time that paths have spent at each node."""
+        if self._rates and self._rates[-1] is rates:
+            self._visits[-1] += visits * self.pace(rates)
+            return
         self._rates.append(rates)
         self._visits.append(visits * self.pace(rates))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -36,6 +36,9 @@ _SYMBOLS = {
     JUMP: 1.1 * (_WAVES[:, REACH + 1] - 1),
 }
 _DIGITS = 25
+
+#: The times in consecutive parts, so that the states at all of them are never held at once.
+Batches = Sequence[slice]
 
 
 class Evolved(NamedTuple):
@@ -99,17 +102,28 @@ class Explicit:
         return compiled(size, direct, outer, inner, forward, self._settings)
 
     def evolve(self, start: Floats, forward: bool, accuracy: float, probes: Floats) -> Evolved:
+        return next(self.follow(start, forward, accuracy, probes, [slice(0, len(self._times))]))
+
+    def follow(
+        self, start: Floats, forward: bool, accuracy: float, probes: Floats, batches: Batches
+    ) -> Iterator[Evolved]:
         operator = self._forward if forward else self._backward
         enclosure = (*self._ellipse, self._cancellation, accuracy)
-        states, integrals, _, error = _core.propagate(
-            operator, enclosure, start, self._times.tolist(), self._settings.limits()
-        )
+        now, integral, error = 0.0, np.zeros_like(start), 0.0
 
         def errors(values: Floats) -> Floats:
             sizes = np.abs(values)
             return error * sizes + accuracy * sizes.mean(axis=1, keepdims=True)
 
-        return Evolved(states, integrals, errors(states), errors(integrals))
+        for batch in batches:
+            times = self._times[batch]
+            states, integrals, _, added = _core.propagate(
+                operator, enclosure, start, (times - now).tolist(), self._settings.limits()
+            )
+            integrals += integral
+            now, start, integral = times[-1], states[-1].copy(), integrals[-1].copy()
+            error += added
+            yield Evolved(states, integrals, errors(states), errors(integrals))
 
 
 def compiled(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.settings import Settings
-from .explicit import Evolved
+from .explicit import Batches, Evolved
 from .layout import TASK
 from .linear import Banded, bandwidth, fits_in_band, restricted
 from .scheme import Coefficients, Scheme, total_rate
@@ -22,6 +22,11 @@ _TYPICAL_VECTORS = 40
 _BETWEEN_CHECKS = 4
 # One shift serves times up to this many times apart.
 _WINDOW = 20
+# Between two looks at the clock.
+_SPANS_AT_ONCE = 64
+
+#: From some times to the members of `Evolved` at them.
+Solution = Callable[[Floats], Floats]
 
 
 class Stalled(Exception):
@@ -50,13 +55,30 @@ class Implicit:
     def _matrix(self) -> sparse.csr_array:
         return self._scheme.matrix(self._coefficients)
 
-    def evolve(self, start: Floats, forward: bool, accuracy: float, probes: Floats) -> Evolved:
+    def follow(
+        self, start: Floats, forward: bool, accuracy: float, probes: Floats, batches: Batches
+    ) -> Iterator[Evolved]:
         """It converges in the products with `probes`, [probe][node], as well as in norm."""
+        stretches, end = self._stretches(start, forward, max(accuracy, 1e-13), probes), 0
+        for batch in batches:
+            parts, done = [], batch.start
+            while done < batch.stop:
+                if done >= end:
+                    end, at = next(stretches)
+                parts.append(at(self._times[done : min(end, batch.stop)]))
+                done = min(end, batch.stop)
+            if done == len(self._times):
+                del stretches, at  # they hold a Krylov basis
+            yield Evolved(*np.concatenate(parts, axis=1))
+
+    def _stretches(
+        self, start: Floats, forward: bool, accuracy: float, probes: Floats
+    ) -> Iterator[tuple[int, Solution]]:
+        """The number of times that have been reached, and the solution at the new ones."""
         times, zero = self._times, np.zeros_like(start)
-        found = np.empty((4, len(times), len(start)))
-        last = np.array([start, zero, zero, zero])
-        done = int(np.searchsorted(times, 0, "right"))
-        found[:, :done] = last[:, None]
+        last = first = np.array([start, zero, zero, zero])
+        if done := int(np.searchsorted(times, 0, "right")):
+            yield done, lambda own: first[:, None].repeat(len(own), axis=1)
         now, longest, spent = 0.0, math.inf, 0.0
         while done < len(times):
             ahead = times[done:] - now
@@ -65,25 +87,21 @@ class Implicit:
             spans = np.array([longest]) if is_short else ahead[ahead <= reach]
             if (spent := spent + self._window_cost) > self.budget:
                 raise Stalled
-            step = self._window(last[0], spans, forward, max(accuracy, 1e-13), probes)
+            step = self._window(last[0], spans, forward, accuracy, probes)
             if step is None:
                 longest = spans[-1] / 4
                 continue
-            step[1] += last[1]
-            step[2] += last[2].sum() / (np.abs(last[0]).sum() or 1) * np.abs(step[0])
-            step[3] += last[3]
-            last, now = step[:, -1], now + spans[-1]
             if not is_short:
-                found[:, done : done + len(spans)] = step
                 done += len(spans)
-        return Evolved(*found)
+                yield done, partial(_continued, step, last, now)
+            last, now = _continued(step, last, 0.0, spans[-1:])[:, 0], now + spans[-1]
 
     def _window(
         self, start: Floats, spans: Floats, forward: bool, accuracy: float, probes: Floats
-    ) -> Floats | None:
+    ) -> Solution | None:
         norm = np.abs(start).max()
         if norm < 1e-290:
-            return np.zeros((4, len(spans), len(start)))
+            return lambda own: np.zeros((4, len(own), len(start)))
         shift = math.sqrt(spans[0] * spans[-1]) / 12
         if self._factors is None or self._factors[0] != shift:
             self._factors = None
@@ -112,14 +130,35 @@ class Implicit:
                 EPSILON * spans[-1] * np.average(self._rates, weights=np.abs(now[1, -1]) + 1e-300)
             )
             if is_whole or (before is not None and _agree(now, before, accuracy, probes, floor)):
-                weights = norm * _small(hessenberg[:count, :count], shift, spans)
                 fewer = count - _BETWEEN_CHECKS * (not is_whole)
-                rough = norm * _small(hessenberg[:fewer, :fewer], shift, spans) @ basis[:fewer]
-                values = weights @ basis[:count]
-                rounding = 8 * EPSILON * np.abs(weights) @ np.abs(basis[:count])
-                return np.concatenate([values, np.abs(values - rough) + rounding])
+                small = hessenberg[:count, :count]
+                return partial(self._expanded, small, shift, norm, basis[:count], fewer)
             before = now
         return None
+
+    def _expanded(
+        self, small: Floats, shift: float, norm: float, basis: Floats, fewer: int, spans: Floats
+    ) -> Floats:
+        """The error is the change from a basis of `fewer` vectors."""
+        parts = []
+        for first in range(0, len(spans), _SPANS_AT_ONCE):
+            self._settings.check(TASK)
+            own = spans[first : first + _SPANS_AT_ONCE]
+            weights = norm * _small(small, shift, own)
+            rough = norm * _small(small[:fewer, :fewer], shift, own) @ basis[:fewer]
+            values = weights @ basis
+            rounding = 8 * EPSILON * np.abs(weights) @ np.abs(basis)
+            parts.append(np.concatenate([values, np.abs(values - rough) + rounding]))
+        return np.concatenate(parts, axis=1)
+
+
+def _continued(step: Solution, last: Floats, now: float, times: Floats) -> Floats:
+    """With the integral and the errors that `last` had gathered by `now`."""
+    found = step(times - now)
+    found[1] += last[1]
+    found[2] += last[2].sum() / (np.abs(last[0]).sum() or 1) * np.abs(found[0])
+    found[3] += last[3]
+    return found
 
 
 def _small(hessenberg: Floats, shift: float, spans: Floats) -> Floats:

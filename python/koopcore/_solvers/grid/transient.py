@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -25,6 +27,10 @@ from .sweep import Sweep, Sweeper, paired
 
 # The rounding of the last steps, which differs from node to node.
 _ROUGH = 10
+# Times are taken in batches whose arrays hold about this many doubles. At each time and node, a
+# run has its states, integrals, errors and their copies, and an observable has itself and its size.
+_DOUBLES_AT_ONCE = 12_000_000
+_ARRAYS_PER_RUN, _ARRAYS_PER_ROW = 24, 6
 
 
 class Transient:
@@ -65,17 +71,26 @@ class Transient:
     def measure(self, layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
         scheme = Scheme(self._equation, axes_of(layout, fineness, self._settings))
         equation, starts, times = self._equation, self._starts, self._times
-        held = len(times) * (4 * len(starts) if self._is_forward else len(equation.observables) + 4)
-        self._settings.check(TASK, 8 * scheme.size * (held + 60 * len(layout)))
-        rows = np.array(
-            [self._rows(scheme, time) for time in (times if self._is_timed else times[:1])]
-        )
+        columns, count_of_rows = len(starts) if self._is_forward else 1, len(equation.observables)
+        per_time = _ARRAYS_PER_RUN * (columns + count_of_rows * (not self._is_forward))
+        per_time += _ARRAYS_PER_ROW * count_of_rows * self._is_timed
+        at_once = min(max(_DOUBLES_AT_ONCE // (per_time * scheme.size), 1), len(times))
+        batches = [slice(k, min(k + at_once, len(times))) for k in range(0, len(times), at_once)]
+        self._settings.check(TASK, 8 * scheme.size * (at_once * per_time + 60 * len(layout)))
+
+        @lru_cache(2)
+        def rows_at(*times: float) -> Floats:
+            return np.array([self._rows(scheme, time) for time in times])
+
+        def rows(batch: slice) -> Floats:
+            return rows_at(*(times[batch] if self._is_timed else times[:1]))
+
         coarse = bool(count % 2)
         vectors = (
             starts.vectors(scheme.axes, coarse) if self._is_forward else starts.probe(scheme.axes)
         )
         least = 0.0 if before is None else before.tolerance(self._settings).min()
-        largest = np.abs(rows).max() + bool(equation.sources) * (
+        largest = np.abs(rows(batches[-1])).max() + bool(equation.sources) * (
             before is not None and np.max(before.scale)
         )
         accuracy = 1e-2 * least / ((largest or 1) * (1 if self._is_forward else scheme.size))
@@ -84,21 +99,22 @@ class Transient:
         true = None if equation.varies_in_time else scheme.coefficients()
         clock = Clock(max(self._least_cap(scheme, true, fineness), cap))
         sweeper = Sweeper(
-            scheme, starts, times, rows, vectors, self._is_forward, coarse, self._settings
+            *(scheme, starts, times, batches, rows, self._is_timed),
+            *(vectors, self._is_forward, coarse, self._settings),
         )
+        judge = partial(self._judged, layout, sweeper, before, fineness)
         if true is None:
-            sweep = sweeper.varying(self._marks, fineness, clock)
-        else:
-            sweep = sweeper.constant(true, self._rates(true, fineness), clock, accuracy)
-        # A start beside an exit reads part of its value from the payoff there.
-        if equation.has_exits and not equation.is_rate:
-            sweep.values += starts.read(scheme.axes, scheme.payoffs()[None], coarse)
-        return self._judged(layout, sweeper, sweep, before, fineness)
+            return judge(sweeper.varying(self._marks, fineness, clock))
+        return sweeper.constant(true, self._rates(true, fineness), clock, accuracy, judge)
 
     def _rows(self, scheme: Scheme, time: float) -> Floats:
         if self._equation.is_rate:
             return scheme.sources(scheme.coefficients(time), time)[None]
-        return np.array([project(scheme, part, time) for part in self._equation.observables])
+        rows = []
+        for part in self._equation.observables:
+            self._settings.check(TASK)
+            rows.append(project(scheme, part, time))
+        return np.array(rows)
 
     def _rates(self, coefficients: Coefficients, fineness: float) -> Floats:
         """As the clock sees them. A Faber series pays far less for diffusion than for drift."""
@@ -119,11 +135,63 @@ class Transient:
         return 1.2 * max(rates) or math.inf
 
     def _judged(
-        self, layout: Layout, sweeper: Sweeper, sweep: Sweep, before: Level | None, fineness: float
+        self,
+        layout: Layout,
+        sweeper: Sweeper,
+        before: Level | None,
+        fineness: float,
+        sweeps: Iterator[Sweep],
     ) -> Level:
-        scheme, rows, vectors = sweeper.scheme, sweeper.rows, sweeper.vectors
-        wanted = slice(-self._wanted, None)
-        equation, times, sizes = self._equation, np.array(self._times), np.abs(rows)
+        parts, largest, sizes = [], np.zeros((1, 1)), np.zeros(1)
+        for sweep in sweeps:
+            sizes = np.maximum(sizes, np.abs(sweep.rows).max(axis=0))
+            part, largest = self._of_batch(layout, sweeper, sweep, sizes, largest)
+            parts.append(part)
+        level = _joined(parts, self._wanted)
+        scales = (largest + self._bounds(layout, sweeper.scheme)).max(axis=1)
+        units, end = np.where(scales, scales, 1)[:, None], self._times[-1]
+        weights = 1 + (self._harm(sweeper.scheme, sizes) / units).max(axis=0)
+        ends, pace = sweep.masses[:, -1].sum(axis=0), sweep.clock.typical_rate() + 1 / end
+        lags = (lasting_lags(sweeper.scheme, sweep.rows[-1], ends, end) / units).max(axis=0)
+        caps, losses = sweep.clock.losses(weights, ends, pace, lags)
+        level.slowing = losses[caps >= sweep.clock.cap].max(initial=0) * level.slowing
+        # The next grid's clock may err by a part of what that grid will err by itself.
+        expected = 1e-3 * np.abs(level.values) / fineness**9 * (len(layout) > 1)
+        if before is not None:
+            expected = np.minimum(expected, np.abs(level.values - before.values) / 20)
+        allowed = 0.3 * np.maximum(level.tolerance(self._settings), expected) / level.scale
+        enough = max(np.nanmin(allowed, initial=1, where=allowed > 0), losses[-5])
+        level.cap = caps[np.argmax(losses <= enough)]
+        if level.cap > sweep.clock.cap and fineness > 2:
+            self._too_low = level.cap
+        level.cap = max(level.cap, self._too_low)
+        return level
+
+    def _bounds(self, layout: Layout, scheme: Scheme) -> Floats:
+        """[row][1]: what paths may be worth in places where few of them go."""
+        equation, end = self._equation, self._times[-1]
+        tall = leak.heights(layout, equation.observables)[:, None]
+        if equation.sources:
+            *others, running = leak.heights(layout, (*equation.sources, equation.running))
+            most = max(others) + end * running + np.abs(scheme.payoffs()).max()
+            tall = tall + (most / end if equation.is_rate else most)
+        return tall
+
+    def _harm(self, scheme: Scheme, sizes: Floats) -> Floats:
+        """[row][node], from the sizes of the observables."""
+        return sizes + self._times[-1] * np.abs(scheme.flat(scheme.sample(self._equation.running)))
+
+    def _of_batch(
+        self, layout: Layout, sweeper: Sweeper, sweep: Sweep, highest: Floats, earlier: Floats
+    ) -> tuple[Level, Floats]:
+        """Its `slowing` is for a loss of 1. `highest` is the most that each observable has been at
+        each node. `earlier` is the largest mean size so far, [row][column], and is returned."""
+        scheme, rows, vectors = sweeper.scheme, sweep.rows, sweeper.vectors
+        equation, times, sizes, end = self._equation, sweep.times, np.abs(rows), self._times[-1]
+        values = sweep.values
+        # A start beside an exit reads part of its value from the payoff there.
+        if equation.has_exits and not equation.is_rate:
+            values += self._starts.read(scheme.axes, scheme.payoffs()[None], sweeper.coarse)
         masses, visits = np.abs(sweep.masses), np.abs(sweep.visits)
         total = np.abs(vectors).sum(axis=1)
         paid = (visits @ np.abs(sweep.sources)).T[:, None]
@@ -147,15 +215,10 @@ class Transient:
         smoothed = gathered * np.minimum(1, 3 / np.sqrt(gain)) + _ROUGH * EPSILON * typical * gain
         rounding = rounding + np.fmin(gathered, smoothed)
 
-        tall = leak.heights(layout, equation.observables)[:, None]
-        if equation.sources:
-            *others, running = leak.heights(layout, (*equation.sources, equation.running))
-            most = max(others) + times[-1] * running + np.abs(scheme.payoffs()).max()
-            tall = tall + (most / times[-1] if equation.is_rate else most)
-        scale = np.maximum.accumulate(typical) + tall
-        running = np.abs(scheme.flat(scheme.sample(equation.running)))
-        harm = sizes.max(axis=0) + times[-1] * running
-        pace = sweep.clock.typical_rate() + 1 / times[-1]
+        tall, harm = self._bounds(layout, scheme), self._harm(scheme, highest)
+        typical = np.maximum(np.maximum.accumulate(typical), earlier)
+        scale = typical + tall
+        pace = sweep.clock.typical_rate() + 1 / end
         leaks, reached, support = {}, {}, self._starts.support(scheme.axes)
         for face in leak.open_faces(layout):
             span = layout[face[0]]
@@ -174,55 +237,35 @@ class Transient:
             if is_stuck and not equation.jumps and escapes(layout, *face):
                 share, amounts = leak.after_escape(span, face[1])
                 cost = np.fmin(cost, share * cost + amounts[:, None])
-            leaks[face] = (chance[:, None] * cost * gain)[wanted]
+            leaks[face] = chance[:, None] * cost * gain
             if equation.jumps:
-                count, there = leak.jumped(scheme, face, sweep.rates, sweep.visits, times[-1])
-                past = ((there.transpose(1, 2, 0) + count.T[:, None] * scale) * gain)[wanted]
+                count, there = leak.jumped(scheme, face, sweep.rates, sweep.visits, end)
+                past = (there.transpose(1, 2, 0) + count.T[:, None] * scale) * gain
                 decay = np.where((past > leaks[face]).any(), 0, decay)
                 leaks[face] = leaks[face] + past
             if not np.isnan(decay).all():
                 reached[face] = np.nanmin(decay) / scheme.axes[face[0]].step
 
-        ends = sweep.masses[:, -1].sum(axis=0)
         level = Level(
             scheme.shape,
-            sweep.values[wanted],
-            rounding[wanted],
+            values,
+            rounding,
             leaks,
-            occupied(scheme, ends),
-            (scale * gain)[wanted],
+            occupied(scheme, sweep.masses[:, -1].sum(axis=0)),
+            scale * gain,
             reached,
             self._claims(scheme, rows, vectors, sweep),
+            slowing=scale * gain,
         )
-        largest = scale.max(axis=(0, 2))
-        units = np.where(largest, largest, 1)[:, None]
-        lags = (lasting_lags(scheme, rows[-1], ends, times[-1]) / units).max(axis=0)
-        caps, losses = sweep.clock.losses(1 + (harm / units).max(axis=0), ends, pace, lags)
-        level.slowing = losses[caps >= sweep.clock.cap].max(initial=0) * level.scale
         if equation.places is not None:
-            level = as_density(
-                level,
-                scheme,
-                sweep.masses[:, wanted],
-                sweep.mass_errors[:, wanted],
-                self._starts.misplaced(scheme.axes),
-            )
-        # The next grid's clock may err by a part of what that grid will err by itself.
-        expected = 1e-3 * np.abs(level.values) / fineness**9 * (len(layout) > 1)
-        if before is not None:
-            expected = np.minimum(expected, np.abs(level.values - before.values) / 20)
-        allowed = 0.3 * np.maximum(level.tolerance(self._settings), expected) / level.scale
-        enough = max(np.nanmin(allowed, initial=1, where=allowed > 0), losses[-5])
-        level.cap = caps[np.argmax(losses <= enough)]
-        if level.cap > sweep.clock.cap and fineness > 2:
-            self._too_low = level.cap
-        level.cap = max(level.cap, self._too_low)
-        return level
+            misplaced = self._starts.misplaced(scheme.axes)
+            level = as_density(level, scheme, sweep.masses, sweep.mass_errors, misplaced)
+        return level, typical[-1]
 
     def _claims(self, scheme: Scheme, rows: Floats, vectors: Floats, sweep: Sweep) -> list[Claim]:
         equation, paths, claims = self._equation, self._paths, []
-        for k in np.flatnonzero(np.isin(self._times, paths.times[1:])):
-            time, own = self._times[k], rows[k % len(rows)]
+        for k in np.flatnonzero(np.isin(sweep.times, paths.times[1:])):
+            time, own = sweep.times[k], rows[k % len(rows)]
             if equation.is_rate:
                 if sweep.evolved is not None or scheme.live[vectors.any(axis=0)].min() == 0:
                     continue
@@ -246,3 +289,19 @@ class Transient:
 
             claims.append(Claim(time, function, mean, np.sqrt(square)))
         return claims
+
+
+def _joined(batches: list[Level], count: int) -> Level:
+    """Along the times, of which the last `count` are kept."""
+
+    def whole(read: Callable[[Level], Floats]) -> Floats:
+        parts = [np.broadcast_to(read(own), own.values.shape) for own in batches]
+        return np.concatenate(parts)[-count:]
+
+    names = ("values", "rounding", "scale", "slowing")
+    return replace(
+        batches[-1],
+        leaks={face: whole(lambda own, face=face: own.leaks[face]) for face in batches[-1].leaks},  # type: ignore[misc]
+        claims=[claim for own in batches for claim in own.claims],
+        **{name: whole(attrgetter(name)) for name in names},  # type: ignore[arg-type]
+    )

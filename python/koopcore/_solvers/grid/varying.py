@@ -62,24 +62,24 @@ class Varying:
         #: The largest size of each coefficient so far.
         self.peaks: dict[Term, Floats] = {}
 
-    def forward(self, starts: Floats, times: Sequence[float]) -> tuple[Floats, Floats, Floats]:
-        """States and their integrals [start][time][node], and what is paid [start][time]."""
+    def forward(
+        self, starts: Floats, times: Sequence[float]
+    ) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """At each time, states and their integrals [start][node], and what is paid [start]."""
         states = np.pad(starts, ((0, 0), (0, 1)))
         sums = np.zeros_like(states)
-        found = np.zeros((2, len(starts), len(times), states.shape[1]))
-        found[0] = states[:, None]
         for slab in self._slabs(False):
-            advance, before, now = self._stepper(slab, True), sums.sum(axis=0), slab.start
-            due = [k for k, time in enumerate(times) if slab.start < time <= slab.end]
-            for k, time in [*((k, times[k]) for k in due), (None, slab.end)]:
+            advance, now = self._stepper(slab, True), slab.start
+            due = [t for t in times if slab.start < t <= slab.end or t == slab.start == 0]
+            for k, time in enumerate([*due, slab.end]):
+                before = sums.sum(axis=0)
                 for state, total in zip(states, sums, strict=True) if time > now else ():
                     state[:], gained = advance(state, slab.place(now), slab.place(time))
                     total += gained
                 now = time
-                if k is not None:
-                    found[:, :, k] = states, sums
-            self._clock.record(slab.rates, (sums.sum(axis=0) - before)[:-1])
-        return found[0, ..., :-1], found[1, ..., :-1], found[0, ..., -1]
+                self._clock.record(slab.rates, (sums.sum(axis=0) - before)[:-1])
+                if k < len(due):
+                    yield states[:, :-1].copy(), sums[:, :-1].copy(), states[:, -1].copy()
 
     def backward(self, ends: Floats, times: Sequence[float]) -> Floats:
         """From the observables at each time, [time][row][node], to their means at the start."""
