@@ -20,10 +20,10 @@ Gradient = dict[int, Polynomial]
 _LARGEST_REUSE = 4
 
 
-class Lifting:
-    """A polynomial SDE whose first variables are the model's own. It never changes once built.
+class Lowering:
+    """Expressions as polynomials in the model's variables and in added ones.
 
-    Only the drift and the covariance need be polynomial, so sqrt(v) dW adds nothing.
+    It gives those no equations, which cost the square of their number.
     """
 
     def __init__(
@@ -49,15 +49,6 @@ class Lifting:
         self.observables = [
             self._lower(self.ring.convert(observable)) for observable in observables
         ]
-        lifted = [] if exact else [self._lift_jump(jump) for jump in model.jumps]
-        #: By coordinate, the added variables that depend on it, with their factor and slope.
-        self._lifted: dict[int, dict[int, tuple[Polynomial, Gradient]]] = {}
-        while len(self.drift) < self.size:
-            self._add_equation(len(self.drift))
-        self.covariance = {pair: entry for pair, entry in self.covariance.items() if entry}
-        known = [jump for jump in lifted if jump is not None and self._carry_along(jump)]
-        #: None if some jump is not polynomial in these variables.
-        self.jumps = known if len(known) == len(model.jumps) else None
 
     @property
     def size(self) -> int:
@@ -66,36 +57,6 @@ class Lifting:
     def meanings(self) -> list[sp.Expr]:
         """What each added variable stands for."""
         return [self.ring.primitives[number].raised(exponent) for number, exponent in self.atoms]
-
-    def _lift_jump(self, jump: Jump) -> LiftedJump | None:
-        def convert(expr: sp.Expr) -> Polynomial:
-            return self._lower(self.ring.convert(expr))
-
-        rate, sizes = convert(jump.rate), {}
-        for i, size in jump.sizes.items():
-            if (parts := split_size(size, jump.marks, convert)) is None:
-                return None
-            sizes[i] = parts
-        return LiftedJump(jump, rate, sizes)
-
-    def _carry_along(self, lifted: LiftedJump) -> bool:
-        """Gives the added variables their jumps. Only an exponential has a polynomial one."""
-        jump = lifted.jump
-        moved = {self.variables[i]: self.variables[i] + size for i, size in jump.sizes.items()}
-        for variable, (number, exponent) in enumerate(self.atoms, self.own):
-            primitive = self.ring.primitives[number]
-            if moved.keys().isdisjoint(primitive.inner.free_symbols):
-                continue
-            if primitive.kind != "exp":
-                return False
-            change = sp.expand(primitive.inner.xreplace(moved) - primitive.inner)
-            if not change.free_symbols <= {mark.symbol for mark in jump.marks}:
-                return False
-            factor = sp.exp(sp.Rational(exponent) * change) - 1
-            if (parts := split_size(factor, jump.marks, self.ring.convert)) is None:
-                return False
-            lifted.sizes[variable] = [(multiply(p, {((variable, 1),): 1}), m) for p, m in parts]
-        return True
 
     def _lower(self, polynomial: Polynomial) -> Polynomial:
         """From powers of primitives to natural powers of variables, adding those that it needs."""
@@ -129,6 +90,57 @@ class Lifting:
             powers[exponent] = self.size
             self.atoms.append((number, exponent))
         return powers[exponent]
+
+
+class Lifting(Lowering):
+    """A polynomial SDE whose first variables are the model's own. It never changes once built.
+
+    Only the drift and the covariance need be polynomial, so sqrt(v) dW adds nothing.
+    """
+
+    def __init__(
+        self, model: Generator, observables: Sequence[sp.Expr] = (), exact: bool = False
+    ) -> None:
+        super().__init__(model, observables, exact)
+        lifted = [] if exact else [self._lift_jump(jump) for jump in model.jumps]
+        #: By coordinate, the added variables that depend on it, with their factor and slope.
+        self._lifted: dict[int, dict[int, tuple[Polynomial, Gradient]]] = {}
+        while len(self.drift) < self.size:
+            self._add_equation(len(self.drift))
+        self.covariance = {pair: entry for pair, entry in self.covariance.items() if entry}
+        known = [jump for jump in lifted if jump is not None and self._carry_along(jump)]
+        #: None if some jump is not polynomial in these variables.
+        self.jumps = known if len(known) == len(model.jumps) else None
+
+    def _lift_jump(self, jump: Jump) -> LiftedJump | None:
+        def convert(expr: sp.Expr) -> Polynomial:
+            return self._lower(self.ring.convert(expr))
+
+        rate, sizes = convert(jump.rate), {}
+        for i, size in jump.sizes.items():
+            if (parts := split_size(size, jump.marks, convert)) is None:
+                return None
+            sizes[i] = parts
+        return LiftedJump(jump, rate, sizes)
+
+    def _carry_along(self, lifted: LiftedJump) -> bool:
+        """Gives the added variables their jumps. Only an exponential has a polynomial one."""
+        jump = lifted.jump
+        moved = {self.variables[i]: self.variables[i] + size for i, size in jump.sizes.items()}
+        for variable, (number, exponent) in enumerate(self.atoms, self.own):
+            primitive = self.ring.primitives[number]
+            if moved.keys().isdisjoint(primitive.inner.free_symbols):
+                continue
+            if primitive.kind != "exp":
+                return False
+            change = sp.expand(primitive.inner.xreplace(moved) - primitive.inner)
+            if not change.free_symbols <= {mark.symbol for mark in jump.marks}:
+                return False
+            factor = sp.exp(sp.Rational(exponent) * change) - 1
+            if (parts := split_size(factor, jump.marks, self.ring.convert)) is None:
+                return False
+            lifted.sizes[variable] = [(multiply(p, {((variable, 1),): 1}), m) for p, m in parts]
+        return True
 
     def _add_equation(self, variable: int) -> None:
         """Ito's formula for one added variable z.

@@ -11,6 +11,7 @@ import sympy as sp
 from .._language.tokens import shorten
 from .._model import chains, growth, lyapunov, volatility
 from .._model.envelopes import ONE
+from .._model.lift import Lowering
 from .._model.model import Model
 from .._model.polynomial import degree
 from .._model.primitives import NotSmooth
@@ -148,7 +149,10 @@ def _is_polynomial(model: Model, observable: sp.Expr) -> bool:
 def _demands(model: Model, observables: tuple[sp.Expr, ...]) -> tuple[int, frozenset[int]]:
     """The degree of the observables, and the variables in them."""
     try:
-        polynomials = model.lift(observables)[1]
+        if all(_is_polynomial(model, own) for own in observables):
+            polynomials = model.lift(observables)[1]
+        else:
+            polynomials = Lowering(model.generator, observables).observables
     except (NotSmooth, LimitError):
         polynomials = []
     moment = max((degree(term) for polynomial in polynomials for term in polynomial), default=0)

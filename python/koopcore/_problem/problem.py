@@ -23,15 +23,25 @@ from .._model.centred import Centred
 from .._model.chains import reactions_are_sound
 from .._model.creeping import holds_at_once, on_ties
 from .._model.features import Feature
+from .._model.lift import Lowering
 from .._model.model import Model
 from .._model.polynomial import Monomial, Polynomial
-from .._model.primitives import NotSmooth
+from .._model.primitives import NotSmooth, Ring
 from .._numerics.arrays import Floats
 from .._runtime.errors import LimitError
 from .expansion import Expansion, closing
 from .readouts import Points, Readout
 
 Fact = TypeVar("Fact")
+
+# More than a few observables that are not polynomials of a low degree are expanded in groups.
+_FEW_ROWS, _LOW_DEGREE, _GROUP = 16, 8, 4
+
+
+def _is_costly(function: sp.Expr) -> bool:
+    if function.is_polynomial() is not True:
+        return True
+    return any(power.exp > _LOW_DEGREE for power in function.atoms(sp.Pow))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,12 +113,28 @@ class Problem:
         """A part of the model or the observables that is not smooth."""
         try:
             costs = (self.running, self.model.generator.killing)
-            self.model.lift((*self.functions, *(part for part in costs if part != 0)))
+            self.model.lift(())
+            ring = Ring(self.model.variables, False)
+            for part in (*self.functions, *costs):
+                ring.convert(part)
         except NotSmooth as error:
             return error.expr
         except LimitError:  # too large to expand, which a solver that must will say
             pass
         return None
+
+    @property
+    def groups(self) -> tuple[Problem, ...]:
+        """Its rows, in parts that are cheap to expand. Functions that are lifted together cost the
+        square of their number, and high powers that of their degree."""
+        return self._groups or (self,)
+
+    @cached_property
+    def _groups(self) -> tuple[Problem, ...]:
+        rows = range(len(self.functions))
+        if len(rows) <= _FEW_ROWS or sum(map(_is_costly, self.functions)) <= _FEW_ROWS:
+            return ()
+        return tuple(self.rows(rows[k : k + _GROUP]) for k in rows[::_GROUP])
 
     @cached_property
     def uses_time(self) -> bool:
@@ -123,8 +149,8 @@ class Problem:
             return True
         laws = zip(self.model.variables, self.starts.laws, strict=True)
         random = {variable for variable, law in laws if law.is_random}
-        meanings = self.model.lift(self.functions)[0].meanings()
-        return all(random.isdisjoint(meaning.free_symbols) for meaning in meanings)
+        added = (self.model.lifting, Lowering(self.model.generator, self.functions))
+        return all(random.isdisjoint(m.free_symbols) for own in added for m in own.meanings())
 
     @cached_property
     def has_table(self) -> bool:
@@ -133,7 +159,9 @@ class Problem:
         if Feature.JUMPS not in self.features:
             return True
         try:
-            is_polynomial = self.model.lift(self.functions)[0].jumps is not None
+            is_polynomial = all(
+                self.model.lift(group.functions)[0].jumps is not None for group in self.groups
+            )
         except (NotSmooth, LimitError):
             return False
         return is_polynomial and self.model.memo(reactions_are_sound, self.t0)

@@ -100,8 +100,10 @@ class Settings:
     def with_executor(self, executor: Any) -> Settings:
         return self._changed(executor=executor)
 
-    def with_new_clock(self) -> Settings:
-        return self._changed(_start=time.monotonic())
+    def with_new_clock(self, share: float = 1.0) -> Settings:
+        """With this share of the time limit left."""
+        spent = (1 - share) * self.time_limit if self.time_limit < math.inf else 0.0
+        return self._changed(_start=time.monotonic() - spent)
 
     def failure(self, code: Code, task: str) -> Failure:
         """With the limits that `task` may have run into."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +21,10 @@ from .._runtime.errors import ModelError
 from .._runtime.failures import Code, Failure
 from .base import Answer
 
-TASK = "the moment equations"
+TASK = "the closed system of moments"
 MOST_STATES = 2000
 _ENTRIES_AT_ONCE = 2**22
+_SMALL = 100
 
 
 @dataclass
@@ -87,15 +89,19 @@ def solve(
     sources, matrix = system.vectors(expansion.sources), system.matrix()
     at_once = max(1, _ENTRIES_AT_ONCE // sources.size)
     parts = []
+    # A small system is exact at once, whatever is left of the time.
+    tick = (
+        partial(settings.check, TASK)
+        if size > _SMALL or len(times) > at_once
+        else settings.progress.tick
+    )
     with np.errstate(all="ignore"):
         for first in range(0, len(times), at_once):
             chunk = np.array(times[first : first + at_once])
-            rows, errors = evolve(sources, matrix, chunk, settings.progress.tick, system.cancelled)
+            rows, errors = evolve(sources, matrix, chunk, tick, system.cancelled)
             if expansion.centred.lifting.jumps:
                 # A jump's terms alternate in sign, so their sum can lose its digits.
-                moved, _ = evolve(
-                    sources, system.nudged(), chunk, settings.progress.tick, system.cancelled
-                )
+                moved, _ = evolve(sources, system.nudged(), chunk, tick, system.cancelled)
                 errors = errors + 4 * np.abs(moved - rows)
             parts.append(read(system, expansion, rows, errors))
     values, errors = (np.concatenate(part) for part in zip(*parts, strict=True))

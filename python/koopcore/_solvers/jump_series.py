@@ -16,6 +16,7 @@ from .._runtime.errors import LimitError, ModelError
 from .._runtime.failures import Code, Failure, Refusal
 from . import series
 from .base import Answer, Solver, Stage, Step
+from .groups import in_groups
 from .monomials import Monomials
 
 _BUDGET = 2e7
@@ -33,6 +34,7 @@ class JumpSeries(Solver):
             budget = _BUDGET * (1 if problem.model.size <= 2 else 100)
             yield Step(self, Stage.FIRST, "quick if T is short", budget, Code.MOMENTS_DO_NOT_CLOSE)
 
+    @in_groups
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
         try:
             return _refined(problem, times, settings)

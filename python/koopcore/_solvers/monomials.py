@@ -17,6 +17,7 @@ from .._runtime.errors import LimitError, ModelError
 from .._runtime.failures import Code, Failure, Refusal
 from . import closed, series
 from .base import Answer, Solver, Stage, Step
+from .groups import in_groups
 
 # Up to this many states a dense exponential is the first choice; beyond, the series goes first.
 _SMALL_CLOSED = 300
@@ -86,6 +87,7 @@ class Monomials(Solver):
                 Code.OUT_OF_WORK,
             )
 
+    @in_groups
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
         try:
             return _expand(problem, times, settings)

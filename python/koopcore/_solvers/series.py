@@ -16,7 +16,8 @@ from .._problem.settings import Settings
 from .._runtime.failures import Code, Failure
 from .base import Answer
 
-_TRIAL_BUDGET = 5e8
+# Of the trial that finds the series' reach: its work, and its share of the time limit.
+_TRIAL_BUDGET, _TRIAL_SHARE = 5e8, 0.5
 # Under noise, a function such as tanh(x) makes the series level off sooner than its changes show.
 _MARGIN_IF_LIFTED = 4.0
 # In the order of the core's enum.
@@ -55,10 +56,10 @@ def solve(
 def reach(problem: Problem, horizon: float, settings: Settings) -> Failure:
     """About the longest T at which the series converges, from a short trial."""
     # The call has failed already, perhaps by running out of time, and this only advises.
-    trial = settings.with_new_clock().with_budget(_TRIAL_BUDGET)
+    trial = settings.with_new_clock(_TRIAL_SHARE).with_budget(_TRIAL_BUDGET)
     for longest in (horizon / 8**k for k in range(4)):
         shorter = (longest * np.geomspace(1 / 16, 0.95, 18)).tolist()
-        answer, _ = solve(problem, shorter, trial)
+        answer, _ = solve(problem.groups[0], shorter, trial)
         met = np.append(settings.met(answer.values, answer.errors).all(axis=(1, 2)), False)
         if met[0]:
             return Failure(Code.BEYOND_SERIES, longest=shorter[met.argmin() - 1])

@@ -18,6 +18,7 @@ from .._runtime.errors import LimitError, ModelError
 from .._runtime.failures import Code, Failure, Refusal
 from . import closed
 from .base import Answer, Solver, Stage, Step
+from .groups import in_groups
 from .monomials import Monomials, table_serves
 
 _ZERO = 1000 * EPSILON
@@ -45,6 +46,7 @@ class ClosedLimit(Solver):
             return modes
         raise Refusal(Code.MOMENTS_DO_NOT_CLOSE)
 
+    @in_groups
     def _solve(self, problem: Problem, times: Sequence[float], settings: Settings) -> Answer:
         system = _everything_reached(problem, settings)
         slowest, neutral, growing = _rates(system)
