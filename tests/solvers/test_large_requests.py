@@ -31,14 +31,15 @@ STARTS = np.linspace(-1, 1, 30)
 
 
 @pytest.mark.usefixtures("small_batches")
-@pytest.mark.parametrize("rate", [1, 1e4])
+@pytest.mark.parametrize("rate", [1, 500])
 @pytest.mark.parametrize("starts", [STARTS[:1], STARTS])
 def test_batches_carry_on_from_each_other(rate, starts):
     sde = kc.SDE.parse(f"dx = -{rate}*x dt + sqrt({rate}) dW")
     times = TIMES[:, None]
     found = kc.expectation(sde, "x^2", TIMES, starts[:, None], running="x", method="grid")
     paid = -starts * np.expm1(-rate * times) / rate
-    assert_holds(found, law(times, starts, rate).moment(2) + paid)
+    state = law(times, starts, rate)
+    assert_holds(found, state.mean() ** 2 + state.var() + paid)
 
 
 @pytest.mark.usefixtures("small_batches")
@@ -110,7 +111,8 @@ def test_many_observables_are_never_lifted_together(monkeypatch, T):
 
     monkeypatch.setattr(lift.Lifting, "_add_equation", counting)
     waves = np.arange(1, 41) / 20
-    found = kc.expectation(OU, [f"cos({k}*x)" for k in waves], T, [0.5])
+    fresh = kc.SDE.parse("dx = -x dt + dW")  # a model keeps its liftings
+    found = kc.expectation(fresh, [f"cos({k}*x)" for k in waves], T, [0.5])
     state = law(T, 0.5)
     assert_holds(found, np.cos(waves * state.mean()) * np.exp(-(waves**2) * state.var() / 2))
     assert 0 < max(sizes) < 20

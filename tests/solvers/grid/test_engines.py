@@ -33,14 +33,14 @@ def calls(monkeypatch):
 
 
 def test_rotation_is_explicit(calls):
-    runs = calls(explicit.Explicit, "evolve")
+    runs = calls(explicit.Explicit, "follow")
     sde = kc.SDE.parse("dx = (5*y - x) dt + dW1; dy = -(5*x + y) dt + dW2")
     assert_within(kc.expectation(sde, "x", 1, [1, 0], **GRID), math.cos(5) / math.e)
     assert runs
 
 
 def test_a_stiff_model_is_implicit(calls):
-    runs = calls(implicit.Implicit, "evolve")
+    runs = calls(implicit.Implicit, "_expanded")
     times = np.array([1e-6, 1e-3, 1])
     result = kc.expectation(kc.SDE.parse("dx = -1e6*x dt + 1e3 dW"), "cos(x)", times, [1], **GRID)
     decay = np.exp(-1e6 * times)

@@ -142,7 +142,8 @@ class Transient:
         fineness: float,
         sweeps: Iterator[Sweep],
     ) -> Level:
-        parts, largest, sizes = [], np.zeros((1, 1)), np.zeros(1)
+        largest: Floats = np.zeros((1, 1))
+        parts, sizes = [], np.zeros(1)
         for sweep in sweeps:
             sizes = np.maximum(sizes, np.abs(sweep.rows).max(axis=0))
             part, largest = self._of_batch(layout, sweeper, sweep, sizes, largest)
