@@ -91,11 +91,15 @@ def test_ruin_with_no_capital(method):
         ("dx = -dt", "x < 0", True),
         ("dx = dt + dW", "x < 0", True),
         ("dx = x dW", "x < 0", False),
+        ("dx = dW; reflect(x) = [0, 1]", "x < 0", False),
+        ("dx = dW; reflect(x) = [0, 1]", "x <= 0", True),
+        ("dx = (0.1 - x) dt + sqrt(x) dW", "x < 0", False),
         ("dx = -x dt", "x > 0", False),
         ("dx = dt", "x < 2*t", True),
         ("dx = dN; rate(dN) = 5", "x < 0", False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*root of a negative")
 def test_a_start_on_a_wall(text, until, leaves):
     paths = kc.simulate(kc.SDE.parse(text), 0, 1, 0.1, paths=8, until=until)
     assert np.all(paths.exit_time == (0 if leaves else math.inf))

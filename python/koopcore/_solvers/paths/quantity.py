@@ -70,6 +70,7 @@ class Level(NamedTuple):
     variable: int
     place: float
     is_upper: bool
+    is_strict: bool
 
 
 class Layout:
@@ -112,20 +113,30 @@ class Layout:
         (symbol,) = piece.excess.free_symbols
         if symbol not in self.index or not (slope := piece.excess.diff(symbol)).is_number:
             return None
+        if slope == 0:
+            return None
         place = -piece.excess.xreplace({symbol: sp.S.Zero}) / slope
-        return Level(self.index[symbol], float(place), bool(slope > 0)) if slope != 0 else None
+        return Level(self.index[symbol], float(place), bool(slope > 0), piece.is_strict)
+
+    def can_creep_into(self, piece: Condition) -> bool:
+        """Not past a strict wall on which the noise dies and the drift does not lead out."""
+        if (level := self.level_of(piece)) is None or not level.is_strict:
+            return True
+        i, generator = level.variable, self.generator
+        on_wall = {self.variables[i]: sp.Rational(repr(level.place))}
+        outward = generator.drift[i].xreplace(on_wall) * (1 if level.is_upper else -1)
+        has_noise = generator.variance(i) != 0
+        is_fence = generator.variance(i).xreplace(on_wall) == 0 and outward.is_nonpositive
+        return not (has_noise and is_fence)
 
     def _settle_with_wall(self, piece: Condition) -> bool:
         """Whether paths can reach an exit. If so, a wall on or behind it is dropped."""
         if (level := self.level_of(piece)) is None or level.variable not in self.walls:
             return True
-        i, place, side = level
+        i, place, side, _ = level
         ends, outward = list(self.walls[i]), 2 * side - 1
-        if outward * place > outward * ends[side]:
+        if outward * place > outward * ends[side] or (level.is_strict and place == ends[side]):
             return False
-        is_strict = isinstance(piece, Comparison) and piece.is_strict
-        if is_strict and place == ends[side] and self.variables[i] not in self.movers:
-            return False  # a jump that would pass the exit is mirrored
         ends[side] = outward * math.inf
         self.walls[i] = (ends[0], ends[1])
         return True

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ... import _core
+from ..._language.conditions import indicator
 from ..._model.model import Model
 from ..._model.program import Builder, Code, Value
 from ..._numerics.arrays import Floats
@@ -166,7 +167,9 @@ def _begin(layout: Layout) -> Code:
     if until is None:
         return builder.code(layout.state(point, [0.0] * len(layout.totals), 1.0))
     here = layout.at(builder, point, layout.size).within({})
-    has_left = leaves_at_once(layout, here, until)
+    has_left = here.value(indicator(until))
+    for piece in layout.exits:
+        has_left = builder.emit("max", has_left, leaves_at_once(layout, here, piece))
     paid = [weighted(builder, has_left, here.value(pay)) for _, pay in layout.quantity.accounts]
     return builder.code(layout.state(point, paid, builder.sum([1.0], [-1.0, has_left])))
 
@@ -212,7 +215,7 @@ def _gathered(
     terms = [[[total]] for total in list[Value](layout.totals)]
     alive: Value = 1.0
     survival: Value = 1.0
-    for piece in layout.exits:
+    for piece in filter(layout.can_creep_into, layout.exits):
         survival = later = add([survival, add([1.0], [-1.0, bridge.chance(piece)])])
         if uniform is not None:
             # Adding nothing keeps a NaN, which the comparison would lose.
