@@ -8,6 +8,8 @@ import traceback
 from collections.abc import Callable, Mapping
 from multiprocessing.connection import Connection
 
+import koopcore as kc
+
 from .calls import Call
 from .examine import Outcome, examine, sketch
 
@@ -17,8 +19,16 @@ _HANG_FACTOR, _HANG_SECONDS = 4, 8
 _PATIENCE_FACTOR = 10
 
 
+def _warm_up() -> None:
+    """Imports would else count against the time limit of the first draw."""
+    sde = kc.SDE.parse("dx = -tanh(x) dt + dW")
+    kc.probability(sde, "x > 0", 1, [0], rtol=0.1, method="grid")
+    kc.probability(sde, "x > 0", 1, [0], rtol=0.1, method="sampling")
+
+
 def _serve(pipe: Connection, work: Callable[..., Outcome], time_limit: float, hang: float) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _warm_up()
 
     def announce(call: Call) -> None:
         pipe.send(f"sde = {call.model_source}\nprint({call.source})")
