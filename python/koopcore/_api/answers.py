@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._numerics.arrays import Floats, rounded_up
 from .._planning import distribute, execution
 from .._planning.plan import Unsupported
 from .._planning.units import with_scaled_atol
@@ -20,8 +21,15 @@ from .._solvers import registry
 from .._solvers.base import Answer, Solver
 from .display import with_error
 from .messages import describe, describe_all
+from .result import Result
 
 Outcome = TypeVar("Outcome")
+
+# A second call takes other grids or paths, and must end within the same time.
+_ADVICE_MARGIN = 2
+# A value that needs a looser rtol is near zero, and is better served by an atol.
+_LOOSEST_ADVICE = 0.3
+_SAMPLER_ADVICE = (Code.OUT_OF_REACH, Code.SAMPLED_NEAR_ZERO, Code.EVENT_TOO_RARE)
 
 
 def chosen_solver(method: str | Solver) -> Solver | None:
@@ -87,18 +95,45 @@ def unless_failed(result: Outcome, answer: Answer, settings: Settings) -> Outcom
             raise LimitError(describe_all(answer.failures))
         if failure.code is Code.CANNOT_EXPAND:
             raise type(failure.data["error"])(describe_all(answer.failures))
+    advice = looser_tolerance(answer.values, answer.errors, settings)
+    failures = _with_advice(answer.failures, advice)
+    raise ConvergenceError(describe_all(failures, _estimate(result, answer, settings)), result)
+
+
+def looser_tolerance(values: Floats, errors: Floats, settings: Settings) -> Failure | None:
+    """One that these estimates meet with room to spare. None if an error is unknown."""
+    if not (np.isfinite(errors).all() and np.isfinite(values).all()):
+        return None
+    is_open = errors > settings.tolerance(values)
+    needed = _ADVICE_MARGIN * settings.tightening * errors[is_open]
+    if not needed.size:
+        return None
     with np.errstate(all="ignore"):
-        excess = np.nan_to_num(answer.errors / settings.tolerance(answer.values), nan=np.inf)
-    worst = np.unravel_index(np.where(answer.errors == 0, 0, excess).argmax(), excess.shape)
-    value, error = answer.values[worst], answer.errors[worst]
+        rtol = (needed / np.abs(values[is_open])).max()
+    if rtol <= _LOOSEST_ADVICE:
+        return Failure(Code.LOOSER_IS_MET, reached=rounded_up(rtol))
+    return Failure(Code.ABSOLUTE_IS_MET, reached=rounded_up(needed.max()))
+
+
+def _with_advice(failures: list[Failure], advice: Failure | None) -> list[Failure]:
+    """The sampler foresees what it could meet, unless another solver has already come closer."""
+    if advice is None:
+        return failures
+    closest = advice.data["reached"] if advice.code is Code.LOOSER_IS_MET else np.inf
+    kept = [own for own in failures if own.data.get("reachable", 0) <= closest] or failures
+    has_advice = any(own.code in _SAMPLER_ADVICE for own in kept)
+    return kept if has_advice else [*kept, advice]
+
+
+def _estimate(result: object, answer: Answer, settings: Settings) -> str:
+    """The worst entry of the result, which may be derived from the rows that were solved for."""
+    is_plain = isinstance(result, Result)
+    values = np.ravel(result.value if is_plain else answer.values)  # type: ignore[attr-defined]
+    errors = np.ravel(result.error if is_plain else answer.errors)  # type: ignore[attr-defined]
+    with np.errstate(all="ignore"):
+        excess = np.nan_to_num(errors / settings.tolerance(values), nan=np.inf)
+    worst = np.where(errors == 0, 0, excess).argmax()
+    if not np.isfinite(errors[worst]) or not (is_plain or hasattr(result, "errors")):
+        return ""
     which = "the best estimate" if excess.size == 1 else "the worst entry"
-    estimate = f"{which} is {with_error(value, error)}" if np.isfinite(error) else ""
-    failures = answer.failures
-    with np.errstate(all="ignore"):
-        reached = float(1.5 * settings.tightening * error / np.abs(value))
-    if failures[0].code is Code.OUT_OF_TIME and reached < 1:
-        # The sampler's advice is of no use where another solver has already come closer.
-        kept = [own for own in failures if own.data.get("reachable", 0) <= reached]
-        if not any(own.code is Code.OUT_OF_REACH for own in kept):
-            failures = [*kept, Failure(Code.LOOSER_IS_MET, reached=reached)]
-    raise ConvergenceError(describe_all(failures, estimate), result)
+    return f"{which} is {with_error(values[worst], errors[worst])}"

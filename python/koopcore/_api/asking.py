@@ -92,6 +92,8 @@ class Solved:
     def result(
         self, value: Any, error: Any, axes: Sequence[Axis] | None = None, name: str = "value"
     ) -> Result:
+        if self.answer.failures:
+            error = np.where(np.isnan(value + error), np.inf, error)
         if np.ndim(value) == 0:
             value, error = float(value), float(error)
         axes = tuple(self.axes if axes is None else axes)

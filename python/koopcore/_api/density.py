@@ -19,6 +19,7 @@ from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
 from .._problem.problem import Problem
 from .._runtime.errors import ModelError
+from .._runtime.spelling import either
 from .._solvers.base import Solver
 from .asking import Options, solved, started
 from .result import Axis, Result
@@ -26,7 +27,7 @@ from .sde import SDE, model_of
 
 # The default atol, as a share of rtol times the height of the density.
 FLOOR = 0.1
-_PLOTTED_COUNTS = {1: 2000, 2: 300}
+_PLOTTED_COUNTS = {1: 200_000, 2: 300}
 _PLOTTED_POINTS = {1: 200, 2: 64}
 
 
@@ -73,7 +74,7 @@ class Density:
         return is_lattice(self._problem.model)
 
     def _count_lines(self, options: Options) -> list[Floats]:
-        """All the counts within some deviations of the mean, or a regular sample of them."""
+        """All the places within some deviations of the mean, or a regular sample of them."""
         variables = self._problem.functions
         problem = replace(self._problem, functions=(*variables, *(v**2 for v in variables)))
         found = solved(problem, self._horizons, self._batch, replace(options, rtol=1e-6))
@@ -122,7 +123,8 @@ class Density:
         from .coverage import covering_lines
 
         if len(self.variables) > 2:
-            raise ModelError("pick one or two variables, as in density(..., variables=['x'])")
+            example = either("density(..., variables=['x'])", "--variables x")
+            raise ModelError(f"pick one or two variables, as in {example}")
         count, options = _PLOTTED_POINTS[len(self.variables)], self._options.for_plot()
         if self._is_discrete:
             lines = self._count_lines(options)

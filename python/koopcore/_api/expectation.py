@@ -13,6 +13,7 @@ from .._language.tokens import shorten
 from .._model.conditions import to_condition
 from .._problem import arguments
 from .._runtime.errors import ModelError
+from .._runtime.spelling import spelled
 from .._solvers.base import Solver
 from .asking import Options, solved, started
 from .result import Axis, Result
@@ -79,11 +80,11 @@ def expectation(
     model = model_of(sde)
     if until is not None and at_exit is None:
         raise ModelError(
-            "until needs at_exit, what a path is worth when it leaves: 0 to knock it out, or the "
-            "observable to stop it there"
+            spelled("{until} needs {at_exit}, what a path is worth when it leaves: 0 to knock it ")
+            + "out, or the observable to stop it there"
         )
     if until is None and at_exit is not None:
-        raise ModelError("at_exit needs until, the condition that ends a path")
+        raise ModelError(spelled("{at_exit} needs {until}, the condition that ends a path"))
     fields: dict[str, Any] = {
         name: model.observable(value, name)
         for name, value in (("at_exit", at_exit), ("running", running))

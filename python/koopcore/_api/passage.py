@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import html
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -23,10 +25,13 @@ from .._problem.exits import closing_time, crossing_time, finite_moments, may_es
 from .._problem.problem import Problem
 from .._problem.settings import Settings
 from .._runtime.errors import ConvergenceError, ModelError
+from .._runtime.failures import Code, Failure
+from .._runtime.spelling import either
 from .._solvers.base import Solver
 from .asking import Options, Solved, solved, started
 from .density import FLOOR
-from .result import Result
+from .messages import describe_all
+from .result import Axis, Result
 from .sde import SDE, model_of
 
 _PLOTTED_TIMES = 200
@@ -67,7 +72,8 @@ class FirstPassage:
         settings = options.settings()
         if problem.is_rate and settings.scales_atol:
             settings = settings.with_atol(0).with_floor(FLOOR * settings.rtol)
-        horizons, rest = self._cut_short(horizons, problem, settings)
+        with self._unknown_if_refused(times, name):
+            horizons, rest = self._cut_short(horizons, problem, settings)
         found = solved(problem, horizons, self._batch, options, settings, "t")
         each = (..., *[None] * len(self._batch))
         value = np.where(
@@ -129,14 +135,7 @@ class FirstPassage:
         return self._moment(2, through, "variance")
 
     def std(self, through: Any = None) -> Result:
-        result = self.var(through)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            value = np.sqrt(result.value)
-            below = value + np.sqrt(np.maximum(result.value - result.error, 0))
-            error = np.fmin(result.error / below, np.sqrt(result.error))
-        result.value, result.error = (x if np.ndim(x) else float(x) for x in (value, error))
-        result._name = "std"
-        return result
+        return self._moment(2, through, "std")
 
     def _moment(self, order: int, through: Any, name: str) -> Result:
         problem, options = self._paying(through), self._options
@@ -151,43 +150,59 @@ class FirstPassage:
         factors: tuple[float, ...] = (5, 100, 3000)
         if options.is_sampled(problem, not problem.uses_time):
             factors = (1.1, 2.5, 10) if order < 2 and through is None else (3, 10, 30)
+        asked = settings.with_floor(0).with_atol(0) if settings.scales_atol else settings
+        best: Solved | None = None
         for factor in factors:
-            tighter = settings.tightened(factor)
-            tighter = tighter.with_floor(0).with_atol(0) if settings.scales_atol else tighter
-            found = self._raw_moments(problem, order, tighter)
+            with self._unknown_if_refused(_INFINITY, name):
+                found = self._raw_moments(problem, order, asked.tightened(factor))
             value, error = _central(found.values, found.errors)
-            chance, blur = found.values[0], found.errors[0]
-            if through is not None and not found.answer.failures and (chance <= blur).any():
+            value, error = _root(value, error) if name == "std" else (value, error)
+            chance, doubt = found.values[0], found.errors[0]
+            if through is not None and not found.answer.failures and (chance <= doubt).any():
                 raise ModelError(
                     f"no path leaves through that part of the exit, so it has no {name}"
                 )
-            never_ends = (chance + 2 * blur < 1 - 1e-12) & (through is None) & np.isfinite(blur)
-            never_ends = never_ends | escapes
-            value, error = (
-                np.where(never_ends | is_heavy, x, own)
-                for x, own in ((math.inf, value), (0, error))
+            never_ends = escapes | ((chance + 2 * doubt < 1 - 1e-12) & (through is None))
+            found.values = np.where(never_ends | is_heavy, math.inf, value)
+            found.errors = np.where(
+                never_ends | is_heavy, 0, np.where(np.isnan(error), np.inf, error)
             )
-            if (
-                found.answer.failures
-                or (
-                    error <= settings.atol * (not settings.scales_atol) + settings.rtol * value
-                ).all()
-            ):
+            is_met = (np.isinf(found.values) & (found.errors == 0)) | asked.met(
+                found.values, found.errors
+            )
+            if best is not None and not is_met.all() and (found.errors > best.errors).any():
+                found.values, found.errors = best.values, best.errors
+            best = found
+            if is_met.all() or found.answer.failures:
                 break
-        else:
-            raise ConvergenceError(
-                f"the {name} is too small a difference for this tolerance; raise rtol",
-                found.result(value, error),
-            )
-        if never_ends.any() or is_heavy.any():
-            is_unreachable = not np.any(chance) and not np.any(blur)
+        failures = found.answer.failures or [Failure(Code.SMALL_DIFFERENCE, name=name)]
+        is_infinite = never_ends | is_heavy
+        found.answer = replace(
+            found.answer,
+            values=np.where(is_infinite, 0, found.values),
+            errors=found.errors,
+            failures=[] if is_met.all() else failures,
+        )
+        found.settings = asked
+        if is_infinite.any():
+            is_unreachable = not np.any(chance) and not np.any(doubt)
             cause = "the exit cannot be reached" if is_unreachable else "some paths never leave"
             found.notes = (f"infinite: {cause if never_ends.any() else 'the tail is too heavy'}",)
         elif len(found.notes) > 1:
-            verdict = "missed" if found.answer.failures else "met"
+            verdict = "met" if is_met.all() else "missed"
             found.notes = (found.notes[0], f"{verdict} rtol {options.rtol:g}")
-        result = found.result(value, error, name=name)
-        return result if np.isinf(value).all() else found.checked(result)
+        return found.checked(found.result(found.values, found.errors, name=name))
+
+    @contextmanager
+    def _unknown_if_refused(self, times: Floats, name: str) -> Iterator[None]:
+        """For calls that only prepare the question, whose estimates are of something else."""
+        try:
+            yield
+        except ConvergenceError as refusal:
+            axes = (Axis("t", times), *(Axis("start", np.arange(n)) for n in self._batch))
+            unknown = (np.full(times.shape + self._batch, x)[()] for x in (np.nan, np.inf))
+            refusal.result = Result(*unknown, "none", _axes=axes, _name=name)
+            raise
 
     def _raw_moments(self, problem: Problem, order: int, settings: Settings) -> Solved:
         """Row k is the mean of tau^k over the paths that are paid."""
@@ -221,7 +236,10 @@ class FirstPassage:
         problem = replace(self._problem, functions=(sp.S.One,), at_exit=sp.S.Zero)
         options = replace(self._options, rtol=0.03, atol=least)
         found = solved(problem, times, (len(problem.starts),), options)
-        return found.checked(np.abs(found.values[0]) + found.errors[0])
+        if found.answer.failures:
+            # No estimate and no advice on a tolerance, as neither would be the caller's.
+            raise ConvergenceError(describe_all(found.answer.failures))
+        return np.abs(found.values[0]) + found.errors[0]
 
     def _time_when_left(self, rest: float) -> float:
         """For a model or a wall that changes with time, which has no equation at T = inf."""
@@ -238,7 +256,7 @@ class FirstPassage:
             end = min(4 * end, (times[-1] + 0.5 * (closing - times[-1])) / 4)
         raise ConvergenceError(
             "the model or the exit changes with time, and some paths have still not left at "
-            f"t = {times[-1]:.3g}; ask cdf for a long finite time"
+            f"t = {times[-1]:.3g}; ask {either('cdf', '-T')} for a long finite time"
         )
 
     def _times_to_plot(self) -> Floats:
@@ -318,6 +336,12 @@ def _central(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
             return ratios[-1], blurs[-1]
         blur = blurs[2] + blurs[1] * (2 * np.abs(ratios[1]) + blurs[1]) + 4e-16 * ratios[2]
         return (ratios[2] - ratios[1] ** 2).clip(min=0), blur
+
+
+def _root(variance: Floats, error: Floats) -> tuple[Floats, Floats]:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        value, lower = np.sqrt(variance), np.sqrt(np.maximum(variance - error, 0))
+        return value, np.fmin(error / (value + lower), np.sqrt(error))
 
 
 def first_passage(

@@ -20,6 +20,7 @@ from .._problem import arguments, starts
 from .._problem.settings import Settings
 from .._runtime.errors import LimitError, ModelError, warn
 from .._runtime.failures import Code, Failure, Refusal
+from .._runtime.spelling import either, words
 from .._solvers.montecarlo import (
     MOST_PATHS,
     ON_PATHS,
@@ -152,8 +153,12 @@ def simulate(
         ) > settings.memory_limit:
             raise LimitError(
                 f"the paths would take {size / 1e6:,.0f} MB, past the memory limit of "
-                f"{settings.memory_limit / 1e6:,.0f} MB. Record fewer times by passing a list as "
-                "T, or average with expectation(..., method='sampling')"
+                f"{settings.memory_limit / 1e6:,.0f} MB. "
+                + either(
+                    "Record fewer times by passing a list as T, or average with "
+                    "expectation(..., method='sampling')",
+                    "Record fewer times with --every, or average with expect --method sampling",
+                )
             )
         if not horizons.ndim:
             times = np.linspace(0, times[0], count)
@@ -181,7 +186,9 @@ def simulate(
     if clipped:
         warn(describe(Failure(Code.ROOTS_CLIPPED, count=clipped, paths=paths)))
     if diverged:
-        warn(f"{diverged:,} of {paths:,} paths diverged; a smaller dt may keep them finite")
+        warn(
+            f"{diverged:,} of {paths:,} paths diverged; a smaller {words()['dt']} may keep them finite"
+        )
     left = (
         None if until is None else np.where(states[:, -1, -1] < 0, np.inf, t0 + states[:, -1, -1])
     )

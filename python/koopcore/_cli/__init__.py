@@ -8,29 +8,21 @@ import warnings
 from collections.abc import Sequence
 
 from .._runtime.errors import ConvergenceError, KoopcoreError, KoopcoreWarning, LimitError
+from .._runtime.spelling import as_flags
 from .parser import parse
 
 _EXIT_CODES = {ConvergenceError: 3, LimitError: 4}
 _BAD_INPUT = 2
 _INTERRUPTED = 130
-_FLAGS = {
-    "rtol": "--rtol",
-    "atol": "--atol",
-    "time_limit": "--time-limit",
-    "memory_limit": "--memory-limit",
-    "auto": "--method auto",
-    "sampling": "--method sampling --rtol 1e-2",
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else arguments)
     try:
         # Slow to import, and --help does not need them.
-        from .._api.messages import spelled
         from . import commands, questions
 
-        with warnings.catch_warnings(), spelled(_FLAGS):
+        with warnings.catch_warnings(), as_flags():
             warnings.simplefilter("default", KoopcoreWarning)
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             home = commands if hasattr(commands, options.command) else questions

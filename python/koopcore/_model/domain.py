@@ -49,7 +49,8 @@ def build_domain(equations: Equations, definitions: Mapping[str, sp.Expr]) -> Do
 
 def constant(expr: sp.Expr, definitions: Mapping[str, sp.Expr], what: str) -> float:
     with blaming(what):
-        value = Algebra().substitute(expr, {sp.Symbol(k): v for k, v in definitions.items()})
+        used = {s: definitions[s.name] for s in expr.free_symbols if s.name in definitions}
+        value = Algebra().substitute(expr, used)
     if not (value.is_number and value.is_real and math.isfinite(value)):
         raise ModelError(f"{what} must be a constant: a number, or made of parameters")
     return float(value)

@@ -11,6 +11,7 @@ import sympy as sp
 from .._language.equations import TIME, Equations
 from .._language.pickling import reduction
 from .._runtime.errors import ModelError
+from .._runtime.spelling import either
 from .centred import Centred
 from .domain import Domain, build_domain, constant
 from .features import Feature
@@ -53,10 +54,8 @@ class Model:
     @property
     def generator(self) -> Generator:
         if missing := self.unset:
-            raise ModelError(
-                f"no value for {', '.join(missing)}; give one with "
-                f"with_params({missing[0]}=...) or params="
-            )
+            way = either(f"with_params({missing[0]}=...) or params=", f"--set {missing[0]}=...")
+            raise ModelError(f"no value for {', '.join(missing)}; give one with {way}")
         return self.symbolic
 
     @cached_property

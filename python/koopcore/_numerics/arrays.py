@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,3 +39,9 @@ def real_array(given: Any, name: str) -> Floats:
     shown = repr(given)
     shown = shown if len(shown) <= 60 else shown[:57] + "..."
     raise ModelError(f"{name} must be a real number or a regular array of them, not {shown}")
+
+
+def rounded_up(number: float) -> float:
+    """To one digit."""
+    unit = 10 ** math.floor(math.log10(min(max(number, 1e-300), 1e300)))
+    return math.ceil(min(number, 1e300) / unit) * unit

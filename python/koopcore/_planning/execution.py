@@ -128,8 +128,11 @@ def _follow(
     if step.solver._formal and times[-1] > 0 and (risk := existence_risk(problem)):
         if not failures:
             answer.cautions.append(Failure(Code.ANSWER_MAY_BE_FALSE, cause=risk))
-        elif not any(failure.data.get("cause") is risk for failure in failures):
-            answer.failures.append(risk)
+        else:
+            # No error covers a value that may not exist.
+            answer.errors = np.where(answer.errors == 0, 0, np.inf)
+            if not any(failure.data.get("cause") is risk for failure in failures):
+                answer.failures.append(risk)
     return answer
 
 

@@ -14,6 +14,7 @@ from .._model.model import Model, Point
 from .._model.polynomial import Monomial, monomial_values
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
+from .._runtime.spelling import either
 from .basis import Basis, BasisLaw
 from .monomials import Naming
 from .problem import Problem
@@ -49,7 +50,9 @@ class Dictionary:
             if not isinstance(basis, Basis):
                 raise ModelError(f"basis must be Hermite(...) or Legendre(...), not {basis!r}")
             if origin is not None:
-                raise ModelError("a basis has its own centre; leave out origin=")
+                raise ModelError(
+                    f"a basis has its own centre; leave out {either('origin=', '--origin')}"
+                )
             basis = basis._ordered(naming.names)
             basis._frame(len(naming.names))
         return cls(naming, naming.dictionary(degree, entries), origin, basis)

@@ -30,6 +30,7 @@ from .._model.roots import real_roots
 from .._model.scales import crossings
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
+from .._runtime.spelling import spelled
 from .problem import Problem
 
 _MOST_PAST = 0.34
@@ -106,7 +107,9 @@ def part_of_exit(problem: Problem, through: Condition) -> Condition:
     holds = np.fmax(*(evaluate(indicator(through), side) for side in (before, past))) > 0
     # A jump can land anywhere past the exit.
     if is_hit.any() and not (is_named or problem.model.generator.jumps or (is_hit & holds).any()):
-        raise ModelError("through is no part of the exit: it does not hold where until first does")
+        raise ModelError(
+            spelled("{through} is no part of the exit: it does not hold where paths leave")
+        )
     return through
 
 

@@ -18,6 +18,7 @@ from .._model.labels import arranged
 from .._model.polynomial import Monomial
 from .._model.values import to_expression
 from .._runtime.errors import LimitError, ModelError
+from .._runtime.spelling import either
 from .arguments import whole
 
 MAX_DICTIONARY = 20_000
@@ -77,7 +78,9 @@ class Naming:
 
     def dictionary(self, degree: Any, entries: Iterable[Any] | None) -> tuple[Monomial, ...]:
         if (degree is None) == (entries is None):
-            raise ModelError("give either degree= or dictionary=")
+            raise ModelError(
+                either("give either degree= or dictionary=", "give --degree or --dictionary")
+            )
         if entries is None:
             return up_to_degree(len(self.names), whole(degree, "degree", 0, _core.MAX_EXPONENT))
         if isinstance(entries, (str, Mapping, set)) or not isinstance(entries, Iterable):
@@ -109,5 +112,6 @@ def _check_size(count: int, what: str) -> None:
         memory = f" ({16 * count**2 / 1e9:,.0f} GB with its errors)" if count < 10**8 else ""
         raise LimitError(
             f"{what} gives a matrix of {size} rows{memory}, past the limit of "
-            f"{MAX_DICTIONARY:,}. Pass a smaller dictionary=, or ask for single elements"
+            f"{MAX_DICTIONARY:,}. Pass a smaller {either('dictionary=', '--dictionary')}, or ask "
+            "for single elements"
         )

@@ -22,6 +22,7 @@ from .._model.symbolic import entries_by_name, name_of
 from .._model.traps import traps
 from .._numerics.arrays import Floats
 from .._runtime.errors import ModelError
+from .._runtime.spelling import either, spelled, words
 from . import arguments
 from .correlated import Correlated, is_joint_normal, normal
 from .laws import Law, is_distribution, to_law
@@ -37,8 +38,9 @@ def read(model: Model, x0: Any) -> tuple[Readout, tuple[int, ...]]:
     """The starts, and the axes that they add to the result. The model's own fill in for x0."""
     own = {model.variables[i].name: value for i, value in model.start.items()}
     if x0 is None and not own:
+        example = either("[0, 0] or a dict by name", "0,0 or x=0,y=0")
         raise ModelError(
-            "x0 is needed: a starting point such as [0, 0] or a dict by name, or x(0) = ... in "
+            f"{words()['x0']} is needed: a starting point such as {example}, or x(0) = ... in "
             "the model"
         )
     x0 = by_label(model.index, x0, "x0")
@@ -149,7 +151,7 @@ def any_start(
             if until is None:
                 _refuse_two_sides(model, values)
             return np.array(point)
-    raise ModelError("found no point where the model is defined; pass x0")
+    raise ModelError(spelled("found no point where the model is defined; pass {x0}"))
 
 
 def _inside(model: Model, until: Condition) -> Floats:
@@ -202,5 +204,5 @@ def _refuse_two_sides(model: Model, point: dict[sp.Symbol, Any]) -> None:
             ):
                 raise ModelError(
                     f"there is a steady state on each side of {symbol} = {place:g}; an expectation "
-                    "needs x0 to choose one, and there is no single spectrum"
+                    + spelled("needs {x0} to choose one, and there is no single spectrum")
                 )

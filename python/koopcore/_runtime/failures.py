@@ -26,6 +26,11 @@ class Code(Enum):
     OVERFLOW = auto()
     ROUNDING = auto()
     SINGULAR_MATRIX = auto()
+    SMALL_DIFFERENCE = auto()
+
+    # What the best estimate would have met.
+    LOOSER_IS_MET = auto()
+    ABSOLUTE_IS_MET = auto()
 
     # The value may not exist.
     SUPERLINEAR_GROWTH = auto()
@@ -88,7 +93,6 @@ class Code(Enum):
     # The sampler.
     OUT_OF_REACH = auto()
     SAMPLED_NEAR_ZERO = auto()
-    LOOSER_IS_MET = auto()
     SAMPLES_DIVERGE = auto()
     SAMPLES_CLIPPED = auto()
     SAMPLES_TOO_HEAVY = auto()

@@ -16,6 +16,7 @@ from .._problem.readouts import Points
 from .._problem.settings import Settings
 from .._runtime.errors import LimitError, ModelError
 from .._runtime.failures import Code, Failure, Refusal
+from .._runtime.spelling import spelled
 from . import closed
 from .base import Answer, Solver, Stage, Step
 from .groups import in_groups
@@ -63,7 +64,9 @@ class ClosedLimit(Solver):
             if growing or _limit(second, squares, rate, settings).failures:
                 return _no_limit(problem, Code.MOMENTS_NEVER_SETTLE)
             if problem.any_start:
-                raise ModelError("the steady state depends on where the paths start; pass x0")
+                raise ModelError(
+                    spelled("the steady state depends on where the paths start; pass {x0}")
+                )
         answer = _limit(system, problem, slowest, settings)
         if answer.failures and neutral:
             return _no_limit(problem, Code.MOMENTS_NEVER_SETTLE)

@@ -11,6 +11,7 @@ import numpy as np
 from ..._numerics.arrays import EPSILON, Floats
 from ..._runtime.errors import ModelError
 from ..._runtime.failures import Code, Failure, Refusal
+from ..._runtime.spelling import spelled
 from . import farfield
 from .limit import Limit
 from .network import STEADY, Network
@@ -74,7 +75,7 @@ def solve(network: Network, start: Start) -> Column:
         ):
             raise Refusal(Code.COUNTS_NEVER_SETTLE)
     if problem.any_start and limit.classes > 1:
-        raise ModelError(DEPENDS_ON_START)
+        raise ModelError(spelled(DEPENDS_ON_START))
     if (graph.earning * limit.law).any():
         raise Refusal(Code.COST_NEVER_ENDS)
     errors = truncation + rounding

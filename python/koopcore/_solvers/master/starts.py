@@ -11,9 +11,10 @@ from ..._model.chains import conserves_a_sum
 from ..._numerics.arrays import Floats
 from ..._runtime.errors import ModelError
 from ..._runtime.failures import Code, Refusal
+from ..._runtime.spelling import spelled
 from .network import Network
 
-DEPENDS_ON_START = "the long run depends on where the paths start; pass x0, or write X(0) = ..."
+DEPENDS_ON_START = "the long run depends on where the paths start; pass {x0}, or write X(0) = ..."
 _LIGHTEST = 1e-30
 
 
@@ -72,7 +73,7 @@ def any_start(network: Network) -> Start:
     if len(model.start) == model.size:
         states = np.array([[model.start[i] for i in range(model.size)]])
     elif conserves_a_sum(model):
-        raise ModelError(DEPENDS_ON_START)
+        raise ModelError(spelled(DEPENDS_ON_START))
     else:
         counts = (
             [0, 1, 2] if network.problem.until is None else [*range(64), *2 ** np.arange(6, 30)]
