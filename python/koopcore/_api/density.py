@@ -17,6 +17,7 @@ from .._model.lattice import is_lattice
 from .._model.symbolic import name_of
 from .._numerics.arrays import Floats, real_array
 from .._problem import arguments
+from .._problem.counting import on_whole_counts
 from .._problem.problem import Problem
 from .._runtime.errors import ModelError
 from .._runtime.spelling import either
@@ -76,14 +77,23 @@ class Density:
     def _count_lines(self, options: Options) -> list[Floats]:
         """All the places within some deviations of the mean, or a regular sample of them."""
         variables = self._problem.functions
+        lattices = on_whole_counts(self._problem)
+        if lattices is None:
+            raise ModelError("from a continuous start, the steps lead to no fixed places")
+        shown = [self._problem.model.index[name] for name in self.variables]
+        origins, units = (np.array(own, float)[shown] for own in lattices[0][2:])
         problem = replace(self._problem, functions=(*variables, *(v**2 for v in variables)))
         found = solved(problem, self._horizons, self._batch, replace(options, rtol=1e-6))
         mean, square = found.checked(found.values).reshape(2, len(variables), -1)
-        reach = 8 * np.sqrt((square - mean**2).clip(0)) + 2
+        reach = 8 * np.sqrt((square - mean**2).clip(0)) / units[:, None] + 2
+        mean = (mean - origins[:, None]) / units[:, None]
         lows, highs = np.floor((mean - reach).min(axis=1)), np.ceil((mean + reach).max(axis=1))
-        lows = lows.clip(0) if self._problem.model.domain.counts else lows
+        lows = np.where([i in self._problem.model.domain.counts for i in shown], lows.clip(0), lows)
         most = _PLOTTED_COUNTS[len(variables)]
-        return [np.arange(a, b + 1, 1 + (b - a) // most) for a, b in zip(lows, highs, strict=True)]
+        counts = [
+            np.arange(a, b + 1, 1 + (b - a) // most) for a, b in zip(lows, highs, strict=True)
+        ]
+        return [o + u * own for o, u, own in zip(origins, units, counts, strict=True)]
 
     def _places(self, points: Any) -> Floats:
         """[...][variable]"""

@@ -43,7 +43,8 @@ _TEMPLATES = {
     Code.OUT_OF_TIME: "{task} needs more than {seconds:g} s; raise {time_limit}",
     Code.OUT_OF_MEMORY: "{task} needs more than {megabytes:,.0f} MB; raise {memory_limit}",
     Code.OUT_OF_WORK: "{task} does not converge to this tolerance at this T",
-    Code.OVERFLOW: "the value, or the time to settle, overflows a double; try a shorter, finite {T}",
+    Code.OVERFLOW: "the value, or the time to settle, overflows a double; try a shorter, "
+    "finite {T}",
     Code.ROUNDING: "rounding alone is larger than the tolerance",
     Code.SINGULAR_MATRIX: "a matrix is singular to working precision, as it is when the rates of "
     "the model are too far apart",

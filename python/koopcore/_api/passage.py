@@ -200,8 +200,8 @@ class FirstPassage:
             yield
         except ConvergenceError as refusal:
             axes = (Axis("t", times), *(Axis("start", np.arange(n)) for n in self._batch))
-            unknown = (np.full(times.shape + self._batch, x)[()] for x in (np.nan, np.inf))
-            refusal.result = Result(*unknown, "none", _axes=axes, _name=name)
+            value, error = (np.full(times.shape + self._batch, x)[()] for x in (np.nan, np.inf))
+            refusal.result = Result(value, error, "none", _axes=axes, _name=name)
             raise
 
     def _raw_moments(self, problem: Problem, order: int, settings: Settings) -> Solved:
