@@ -10,7 +10,6 @@ from koopcore._cli import main
 from scipy import stats
 
 WELL, BROWNIAN = "dx = (x - x^3) dt + 0.7 dW", "dx = dW"
-RING = "; ".join(f"dx{i} = (x{(i + 1) % 4} - x{i}^3) dt + dW{i}" for i in range(4))
 GENE = "0 -> X @ 20/(1 + X/10); X -> 0 @ X"
 LORENZ = "dx = 10*(y - x) dt; dy = (x*(28 - z) - y) dt; dz = (x*y - 8*z/3) dt"
 
@@ -44,7 +43,10 @@ ADVISED = {
     "a deviation": (passage("dx = 30 dt + dW", "x >= 3", 0, "std"), {"rtol": 1e-12}),
     "a heavy start": (mean(BROWNIAN, "cos(x)", 1, {"x": stats.cauchy()}), {"rtol": 1e-12}),
     "moments": (lambda **k: kc.moments(kc.SDE.parse(GENE), 5, 0, **k).std, {"rtol": 1e-15}),
-    "a matrix": (lambda **k: kc.matrix(kc.SDE.parse(WELL), 3, 2, **k), {"rtol": 0, "atol": 1e-17}),
+    "a matrix": (
+        lambda **k: kc.matrix(kc.SDE.parse(WELL), 0.1, 2, **k),
+        {"rtol": 0, "atol": 1e-17},
+    ),
 }
 
 
@@ -74,7 +76,12 @@ def test_an_advised_tolerance_is_met(name):
             "method='sampling' with rtol=0.01",
             {"method": "sampling", "rtol": 0.01},
         ),
-        (mean(WELL, "x^2", 5, 1), {"method": "resolvent"}, "method='auto'", {"method": "auto"}),
+        (
+            mean("dx = x dt + dW", "x^2", 60, 1),
+            {"method": "resolvent"},
+            "method='auto'",
+            {"method": "auto"},
+        ),
     ],
 )
 def test_other_advice_leads_to_an_answer(call, keywords, advice, followed):
@@ -118,7 +125,7 @@ def test_an_estimate_that_may_not_exist_has_no_error():
         (BROWNIAN, "expect x -T 1", "--x0 is needed"),
         (BROWNIAN, "expect x -T 1 --x0 0 --until x>1", "--until needs --at-exit"),
         ("dx = s dW", "expect x -T 1 --x0 0", "--set s="),
-        (WELL, "expect x^2 -T 5 --x0 1 --method resolvent", "--method auto"),
+        ("dx = x dt + dW", "expect x^2 -T 60 --x0 1 --method resolvent", "--method auto"),
     ],
 )
 def test_the_command_line_advises_flags(model, words, flag, tmp_path, capsys):

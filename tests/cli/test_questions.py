@@ -110,7 +110,7 @@ def test_plots(run, line):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("expect w.sde x -T 1 --until 'x > 1'", "at_exit"),
+        ("expect w.sde x -T 1 --until 'x > 1'", "--at-exit"),
         ("moments w.sde -T 1 -o out.txt", ".csv"),
         ("moments w.sde -T 1:0:1", "first:last:step"),
         ("moments ou.sde -T 1", "x0"),

@@ -116,9 +116,9 @@ _TEMPLATES = {
     "time limit it would meet about {rtol} = {reachable:.1g}; raise {rtol}, {atol} or {time_limit}",
     Code.SAMPLED_NEAR_ZERO: "the value is too near zero for sampling to meet a relative tolerance; "
     "pass an {atol} of about {atol_met:.1g}",
-    Code.LOOSER_IS_MET: "{rtol}{is}{reached:.1g} would be met",
-    Code.ABSOLUTE_IS_MET: "{atol}{is}{reached:.1g} would be met",
-    Code.SMALL_DIFFERENCE: "the {name} is too small a difference for this tolerance",
+    Code.LOOSER_IS_MET: "it would meet {rtol}{is}{reached:.1g}",
+    Code.ABSOLUTE_IS_MET: "it would meet {atol}{is}{reached:.1g}",
+    Code.SMALL_DIFFERENCE: "the {name} is too small beside its mean for this tolerance",
     Code.SAMPLES_DIVERGE: "sampled paths are not finite even with {steps:,} steps: the model "
     "explodes or is too stiff, or it or the observable is undefined where they go",
     Code.SAMPLES_CLIPPED: "{share:.0%} of the sampled paths took the root of a negative number, "
@@ -151,7 +151,8 @@ _TEMPLATES = {
     Code.EXIT_TOO_IRREGULAR: "the grid takes an exit that moves only if it is a wall on one "
     "variable that does not jump; try {sampling}",
     Code.JUMPS_TOO_GENERAL: "the grid takes jumps in up to two variables, with up to two random "
-    "numbers each, sizes that do not change with time, and exits that are fixed walls",
+    "numbers each, sizes that do not change with time, and exits that are fixed walls; try "
+    "{sampling}",
     Code.MASS_ON_STEP: "{name} has no noise that keeps it from sitting exactly on a step or a "
     "wall, which the grid cannot tell. Move the step a little, or write a count as a "
     "reaction",

@@ -17,10 +17,10 @@ from .._problem import arguments
 from .._problem.deviations import covariances
 from .._problem.problem import Problem
 from .._problem.settings import Settings
-from .._runtime.errors import ConvergenceError, LimitError
-from .._runtime.failures import Code
+from .._runtime.errors import LimitError
+from .._runtime.failures import Code, Failure
 from .._solvers.base import Solver
-from .answers import chosen_solver
+from .answers import chosen_solver, unless_failed
 from .asking import Options, Solved, solved, started
 from .display import html_table, side_by_side, text_table
 from .result import Axis, Result
@@ -146,6 +146,9 @@ def moments(
             first = replace(first, answer=again.answer) if again.answer.failures else first
             if again.answer.failures or _meets(own, settings, noisy):
                 break
+    if not (first.answer.failures or is_met.all() or _meets(found, settings, noisy).all()):
+        failure = Failure(Code.SMALL_DIFFERENCE, name="deviation")
+        first.answer = replace(first.answer, failures=[failure])
     names = Axis("variable", np.array(list(model.index)))
     first.notes = (
         *first.notes[:1],
@@ -159,13 +162,12 @@ def moments(
         ),
         tuple(model.index),
     )
-    first.checked(result)
-    if not is_met.all() and not _meets(found, settings, noisy).all():
-        raise ConvergenceError(
-            "a deviation is too small beside its mean for this tolerance; raise rtol or atol",
-            result,
-        )
-    return result
+    # A mean is good to rtol times its size plus a deviation, and a covariance to rtol of two.
+    std = result.std.value
+    sizes = np.abs(found[0]) + std, std[..., :, None] * std[..., None, :]
+    values, errors = (np.concatenate([*map(np.ravel, pair)]) for pair in (sizes, found[1::2]))
+    settings = settings.with_atol(0) if settings.scales_atol else settings
+    return unless_failed(result, replace(first.answer, values=values, errors=errors), settings)
 
 
 def _rows(

@@ -175,7 +175,9 @@ class FirstPassage:
             best = found
             if is_met.all() or found.answer.failures:
                 break
-        failures = found.answer.failures or [Failure(Code.SMALL_DIFFERENCE, name=name)]
+        failures = found.answer.failures or [
+            Failure(Code.SMALL_DIFFERENCE, name=name) if order > 1 else Failure(Code.ROUNDING)
+        ]
         is_infinite = never_ends | is_heavy
         found.answer = replace(
             found.answer,

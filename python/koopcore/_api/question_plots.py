@@ -101,8 +101,8 @@ def counts(
             _mark_peak(axes, cut, law)
         labels = [_count_label(name, line) for name, line in zip(names, lines, strict=True)]
         axes.set(xlabel=labels[0], ylabel=[*labels, "probability"][1], title=titles[k])
-        for axis in (axes.xaxis, axes.yaxis)[: len(lines)]:
-            axis.get_major_locator().set_params(integer=True)
+        for axis, line in zip((axes.xaxis, axes.yaxis), lines, strict=False):
+            axis.get_major_locator().set_params(integer=not (line % 1).any())
     return figure
 
 
@@ -117,7 +117,7 @@ def _window(law: Floats) -> tuple[slice, ...]:
 
 def _count_label(name: str, line: Floats) -> str:
     step = line[1] - line[0]
-    return plain(name) + f" (one count in {step:g})" * bool(step > 1)
+    return plain(name) + f" (in steps of {step:g})" * bool(step > 1)
 
 
 def _bars(axes: Any, lines: Sequence[Floats], law: Floats, floor: float | None) -> None:

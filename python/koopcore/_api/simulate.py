@@ -187,7 +187,8 @@ def simulate(
         warn(describe(Failure(Code.ROOTS_CLIPPED, count=clipped, paths=paths)))
     if diverged:
         warn(
-            f"{diverged:,} of {paths:,} paths diverged; a smaller {words()['dt']} may keep them finite"
+            f"{diverged:,} of {paths:,} paths diverged; a smaller {words()['dt']} may keep them "
+            "finite"
         )
     left = (
         None if until is None else np.where(states[:, -1, -1] < 0, np.inf, t0 + states[:, -1, -1])

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from .._runtime.spelling import either
 from .algebra import FUNCTIONS
 from .equations import TIME
 from .tokens import shorten
@@ -138,7 +139,8 @@ def explain_unknown(name: str, scope: Scope, is_called: bool) -> str:
         listed = ", ".join(sorted(set(FUNCTIONS.values())))
         return f"unknown name or function '{shown}'{hint or f'; the functions are {listed}'}"
     if not hint and scope.variables is not None:
-        hint = f"; define it with a line '{shown} = ...', or give it in params"
+        way = either("in params", f"with --set {shown}=...")
+        hint = f"; define it with a line '{shown} = ...', or give it {way}"
         if name == "o":
             hint = "; for Stratonovich noise write ∘dW, or add 'calculus = stratonovich'"
         elif name[0] == "d" and len(name) <= 3:

@@ -111,3 +111,9 @@ def test_a_variable_that_moves_only_far_from_the_start_is_not_held():
 
     result = kc.expectation(sde, "A", 2, [0, 0], rtol=0.1, method="grid")
     assert_holds(result, integrate.quad(mean_excess, 0, 2)[0], 0.1)
+
+
+def test_outlying_starts_are_not_read_from_the_face_of_the_box():
+    law = stats.zipfian(1.25, 10, loc=2.5)
+    result = kc.expectation(kc.SDE.parse("dx = -x dt + dW"), "x", 0.5, law, method="grid")
+    assert_holds(result, law.mean() * math.exp(-0.5))

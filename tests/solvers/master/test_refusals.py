@@ -57,3 +57,9 @@ def test_counts_have_no_density():
         kc.density(kc.SDE.parse("0 -> X @ 1"), 1, [0]).pdf(1)
     with pytest.raises(kc.ModelError, match="pdf"):
         kc.density(kc.SDE.parse("dx = dW"), 1, [0]).pmf(1)
+
+
+def test_a_product_of_slow_counts_is_no_explosion():
+    sde = kc.SDE.parse("0 -> A @ 1; 0 -> B @ 1; A + B -> A + B + C @ A*B")
+    result = kc.expectation(sde, "C", 1, [0, 0, 0], method="master")
+    assert abs(result.value - 1 / 3) <= result.error < 1e-6

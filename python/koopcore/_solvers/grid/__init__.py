@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -123,8 +124,11 @@ def _later(
 
     answer = solve(problem, times, box, settings)
     is_rounded = any(failure.code is Code.ROUNDING for failure in answer.failures)
-    if is_rounded and (better := by_recursion(problem, times, box, settings)):
-        answer.absorb(better)
+    if is_rounded:
+        # Its refusal must not cost the estimate that there is.
+        with suppress(Refusal):
+            if better := by_recursion(problem, times, box, settings):
+                answer.absorb(better)
         if settings.met(answer.values, answer.errors).all():
             answer.failures = []
     if is_rounded and Feature.RANDOM_START in problem.features:

@@ -15,7 +15,7 @@ from ..._numerics.arrays import Floats
 from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from . import landmarks
-from .axis import Axis, Chart, Cluster, Stretch
+from .axis import REACH, Axis, Chart, Cluster, Stretch
 from .equation import End, Equation, Wall
 from .landmarks import FEATURE, Line
 from .pilot import Paths
@@ -193,6 +193,12 @@ class Span:
         face = float(self._main.to_y(s, *self.box))
         return self.reaching(face, face)
 
+    def clear_of(self, low: float, high: float) -> Span:
+        """With no face among the nodes that a start in this range is read from. The few outlying
+        starts of a law lie where cells are wide."""
+        s = self._main.to_s(np.array([low, high])) + np.array([-1, 1]) * (REACH + 1) * SPACING
+        return self.reaching(*self._main.to_y(s, low, high))
+
     def per_unit(self, side: int) -> float:
         """The units of the whole stretch in one of the bulk's, at a face."""
         return self.stretch.density(self.box[side]) / self._main.density(self.box[side])
@@ -341,7 +347,8 @@ def _about_paths(line: Line, cloud: Floats, extent: Floats, paths: Paths, first:
     span = Span(line, (low, high), (centre, centre), diffused)
     edges = np.nan_to_num(chart.to_y(extent), nan=centre)
     span = replace(span, clearances=(edges[0] - span.limits[0], span.limits[1] - edges[1]))
-    return span.reaching(min(box[0], edges[0] - half / 2), max(box[1], edges[1] + half / 2))
+    span = span.reaching(min(box[0], edges[0] - half / 2), max(box[1], edges[1] + half / 2))
+    return span.clear_of(*edges) if edges[0] < edges[1] or line.equation.size == 1 else span
 
 
 def _within(span: Span, pair: Floats) -> Span:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Set
 from typing import Any
 
 import numpy as np
 
 from ..._language.tokens import shorten
+from ..._model import lyapunov
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from .network import Network
@@ -47,9 +49,17 @@ def refuse_explosion(network: Network, frontier: Floats, time: float) -> None:
             early, late = np.diff(np.log(rates), axis=0)
         # Any power of the count explodes, and a power rises as much in one span as in the next.
         is_racing = (rates[2] > 4 * rates[0]) | ((late > 1e-2) & (late > 0.97 * early))
-        if len(racing := np.flatnonzero(is_racing & (far[2] != far[0]))):
+        racing = np.flatnonzero(is_racing & (far[2] != far[0]))
+        # A ray scales all counts alike, also those that only feed others and are slow themselves.
+        if len(racing) and not set(racing.tolist()) <= _proved_finite(network):
             names = ", ".join(network.model.variables[i].name for i in racing)
             raise Refusal(Code.NETWORK_EXPLODES, names=shorten(names))
+
+
+def _proved_finite(network: Network) -> Set[int]:
+    model = network.model
+    positive = model.memo(lyapunov.positive_variables, tuple(network.problem.starts.lowest()))
+    return model.memo(lyapunov.Proofs, positive, frozenset()).finite
 
 
 def attractors(network: Network, typical: Floats, reach: float) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._numerics.arrays import Floats
+from ..._numerics.arrays import Floats, rounded_up
 from ..._runtime.failures import Code, Failure, Refusal
 from .job import TASK, Job
 from .levels import MISSED, Estimate, Flags, Levels, allocation
@@ -108,7 +108,7 @@ def _wait(job: Job, levels: Levels, estimate: Estimate, wanted: Flags | bool) ->
         base.grow(base.paths * _MOST_GROWTH)
     elif (estimate.is_unmet & wanted).any():
         raise Refusal(
-            Code.EVENT_TOO_RARE, paths=base.paths, chance=_rounded_up(levels.least_chance())
+            Code.EVENT_TOO_RARE, paths=base.paths, chance=rounded_up(levels.least_chance())
         )
     else:
         raise Refusal(Code.SAMPLES_TOO_HEAVY, paths=base.paths)
@@ -177,16 +177,11 @@ def _require_reach(
             allowed = settings.tolerance(estimate.values)[np.isfinite(estimate.errors)]
             raise Refusal(
                 Code.SAMPLED_NEAR_ZERO,
-                atol_met=_rounded_up(errors[errors > allowed].max(initial=met)),
+                atol_met=rounded_up(errors[errors > allowed].max(initial=met)),
             )
         raise Refusal(
-            Code.OUT_OF_REACH, duration=_in_words(likely / speed), reachable=_rounded_up(reachable)
+            Code.OUT_OF_REACH, duration=_in_words(likely / speed), reachable=rounded_up(reachable)
         )
-
-
-def _rounded_up(number: float) -> float:
-    unit = 10 ** math.floor(math.log10(min(max(number, 1e-300), 1e300)))
-    return math.ceil(min(number, 1e300) / unit) * unit
 
 
 def _in_words(seconds: float) -> str:
