@@ -177,9 +177,13 @@ def _start_on_wall(trial: Trial) -> Sides:
 
 
 def _can_overshoot(case: Case) -> bool:
-    has_marks = case.model.jumps and all(jump.mark for jump in case.model.jumps)
-    is_simple = case.subject.domain == "line" and case.start is None
-    return _is_passage(case, "probability", "cdf") and has_marks and is_simple
+    """Where no jump can pass a wall, a strict `through` names the wall, and this does not hold."""
+    jumps, x = case.model.jumps, case.subject
+    if not _is_passage(case, "probability", "cdf") or not all(jump.mark for jump in jumps):
+        return False
+    passing = ("up", "gamma", "lognormal") if case.until.walls[0].outward > 0 else ("down",)
+    is_simple = x.domain == "line" and not x.reflect and case.start is None
+    return is_simple and any(jump.kind in (*passing, "normal") for jump in jumps)
 
 
 def _overshoot(trial: Trial) -> Sides:
@@ -300,7 +304,7 @@ IDENTITIES = [
     Relation("half-step", 6, lambda c: c.subject.step and (c.condition or c.until), _half_step),
     Relation("strictness", 0.7, _has_open_walls, _strictness),
     Relation("start-on-wall", 2, _is_continuous_at_wall, _start_on_wall),
-    Relation("overshoot", 6, _can_overshoot, _overshoot),
+    Relation("overshoot", 10, _can_overshoot, _overshoot),
     Relation("start-law", 10, lambda case: isinstance(case.start, Law), _start_law),
     Relation("long-time", 6, _contracts, _long_time),
     Relation("dynkin", 3, _has_martingale, _dynkin),
