@@ -1,31 +1,23 @@
-"""Values after a time, or in the steady state, to more digits than the grid has found."""
+"""What is measured on each box: values after a time, or in the steady state."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..._numerics.arrays import Floats
 from ..._problem.settings import Settings
-from ..._runtime.failures import Code, Failure
 from ..grid.axis import Chart
-from ..grid.layout import Layout
-from ..grid.refine import Refined
 from ..grid.starts import Averages, Derivatives, Starts, Values
 from .basis import Basis
-from .box import Box, first_box
-from .form import Form, is_smooth, uses_time
+from .box import Box
+from .form import Form
 from .krylov import LARGEST_BASIS, Arnoldi, run
-from .refine import Measurement, Quantity, refine
+from .refine import Measurement
 from .space import Space, contract
 
-_SHORT_OF_DIGITS = (Code.ROUNDING, Code.GRID_STALLED, Code.OUT_OF_TIME, Code.OUT_OF_MEMORY)
-# Beyond these, differences of nodes cost more than this method.
-_HIGH_ORDER, TIGHT_RTOL = 4, 1e-9
-_ROUGH_RTOL = 1e-5
 # One shift serves times up to this many times apart, and is about this over their middle.
 _WINDOW, _SHIFT_TIMES_T = 40, 20
 # The Arnoldi iteration is stopped by this many of the columns. All are then compared.
@@ -34,110 +26,6 @@ _WATCHED_COLUMNS = 24
 _MOST_DOUBLES = 2**25
 # Inverse iteration for the steady state: its shift, beside the generator's slower rates.
 _STEADY_SHIFT, _STEADY_ITERATIONS = 1e-9, 4
-
-
-def with_galerkin(
-    on_grids: Callable[[Settings], Refined],
-    layout: Layout,
-    starts: Starts,
-    times: Sequence[float],
-    is_fixed: bool,
-    settings: Settings,
-) -> Refined:
-    """The answer of the grids, with the digits that they cannot reach."""
-    if not is_smooth(layout[0].line.equation):
-        return on_grids(settings)
-
-    def sharpened(grid: Refined) -> Refined | None:
-        if not _lacks_only_digits(grid):
-            return None
-        return _sharpened(grid, layout, starts, times, is_fixed, settings)
-
-    if _is_demanding(layout, starts, settings):
-        rough = on_grids(roughly(settings))
-        if not _lacks_only_digits(rough):
-            return on_grids(settings) if settings.seconds_left() > 0 else rough
-        if _is_met(rough, settings):
-            return replace(rough, failure=None)
-        found = sharpened(rough) or replace(rough, failure=Failure(Code.ROUNDING))
-        if not found.failure:
-            return found
-        grid = on_grids(settings)
-        is_short = grid.failure is not None and grid.failure.code in _SHORT_OF_DIGITS
-        is_closer = is_short and found.errors.max() < np.max(grid.errors)
-        return replace(found, failure=grid.failure) if is_closer else grid
-    grid = on_grids(settings)
-    return (grid.failure and sharpened(grid)) or grid
-
-
-def _is_demanding(layout: Layout, starts: Starts, settings: Settings) -> bool:
-    """Whether grids in several variables would spend their time before rounding stopped them."""
-    orders = [
-        own
-        for own, m in zip(starts.choices.T, starts.marginals, strict=True)
-        if _has_derivatives(m)
-    ]
-    is_high = bool(orders) and np.sum(orders, axis=0).max() >= _HIGH_ORDER
-    return len(layout) > 1 and (is_high or settings.rtol < TIGHT_RTOL)
-
-
-def roughly(settings: Settings) -> Settings:
-    """For a grid that has only to find the features and check the answer."""
-    return settings.with_rtol(max(settings.rtol, _ROUGH_RTOL)).with_floor(
-        max(settings.floor, _ROUGH_RTOL)
-    )
-
-
-def _lacks_only_digits(grid: Refined) -> bool:
-    is_short = grid.failure is None or grid.failure.code in _SHORT_OF_DIGITS
-    return is_short and grid.last is not None and bool(np.isfinite(grid.errors).all())
-
-
-def _sharpened(
-    grid: Refined,
-    layout: Layout,
-    starts: Starts,
-    times: Sequence[float],
-    is_fixed: bool,
-    settings: Settings,
-) -> Refined | None:
-    """None unless an answer is found that lies within the grid's errors.
-
-    The grid has looked for small features, far wells and tails, which this method does not.
-    """
-    equation = layout[0].line.equation
-    # Taylor coefficients are read in the model's own variables.
-    pairs = zip(layout, starts.marginals, strict=True)
-    charts = [Chart() if _has_derivatives(own) else span.line.chart for span, own in pairs]
-    form = Form(equation, charts)
-    box = first_box(
-        layout, charts, starts.extent, times[-1] if uses_time(equation) else None, is_fixed
-    )
-    quantity: Quantity = (_Steady if times[-1] == math.inf else _Evolved)(
-        form, starts, times, settings
-    )
-    found = refine(box, quantity, settings, not is_fixed)
-    if found is None:
-        return None
-    values, errors = found.values, found.errors
-    if not (np.abs(values - grid.values) <= errors + grid.errors).all():
-        return None
-    is_better = errors < grid.errors
-    values, errors = np.where(is_better, values, grid.values), np.fmin(errors, grid.errors)
-    both = replace(
-        grid, values=values, errors=errors, failure=grid.failure or Failure(Code.ROUNDING)
-    )
-    return replace(both, failure=None) if _is_met(both, settings) else both
-
-
-def _is_met(found: Refined, settings: Settings) -> bool:
-    assert found.last is not None
-    allowed = settings.tolerance(found.values) + settings.floor * found.last.scale
-    return bool((found.errors <= allowed).all())
-
-
-def _has_derivatives(marginal: Values) -> bool:
-    return isinstance(marginal, Derivatives) and len(marginal.points) > 1
 
 
 class _Values:
@@ -150,7 +38,7 @@ class _Values:
         return np.abs(measurement.values - other.values)
 
 
-class _Evolved(_Values):
+class Evolved(_Values):
     """[time][row][column]"""
 
     def __init__(
@@ -229,7 +117,7 @@ def _functionals(marginal: Values, basis: Basis, chart: Chart, is_coarse: bool) 
     return basis.at(places)
 
 
-class _Steady(_Values):
+class Steady(_Values):
     """By inverse iteration for the density, from two starts towards opposite corners of the box.
     They differ in the end if there are two wells too deep to weigh against each other."""
 

@@ -23,7 +23,7 @@ from ..grid.layout import TASK, Layout
 from .basis import Basis
 from .box import Box, first_box
 from .form import Form, is_smooth
-from .means import TIGHT_RTOL, roughly
+from .handover import TIGHT_RTOL, roughly
 from .refine import Measurement, Quantity, refine
 from .space import Space, contract
 

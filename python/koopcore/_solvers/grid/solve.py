@@ -16,7 +16,7 @@ from ..._problem.settings import Settings
 from ..._runtime.errors import ModelError
 from ..._runtime.failures import Code, Failure
 from ..base import Answer
-from ..galerkin.means import with_galerkin
+from ..galerkin.handover import with_galerkin
 from . import witness
 from .equation import UNBOUNDED
 from .exits import Bounded, bounded
@@ -191,4 +191,4 @@ def _in_region(
             run.measure, Box(layout, box is not None), settings, is_confirmed, is_low_order
         )
 
-    return with_galerkin(on_grids, layout, starts, times, box is not None, settings)
+    return with_galerkin(on_grids, is_confirmed, layout, starts, times, box is not None, settings)
