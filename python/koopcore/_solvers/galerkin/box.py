@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._language.equations import TIME
+from ..._model.periods import common_period
 from ..._numerics.arrays import Floats
 from ..grid.axis import Chart
 from ..grid.equation import Wall
@@ -93,7 +95,11 @@ def first_box(
     size = _FIRST_SIZES[len(layout) + (horizon is not None)]
     share = 1.0 if is_fixed else _FIRST_STEADY_MARGIN if layout[0].is_steady else _FIRST_MARGIN
     box = [_side(*parts, size, share) for parts in zip(layout, charts, extent.T, strict=True)]
-    if horizon is not None:
+    if horizon is None:
+        return tuple(box)
+    if period := common_period(layout[0].line.equation.parts, TIME):
+        box.append(Side(0.0, period, 0.0, 0.0, size + 1, is_periodic=True))
+    else:
         below, above = (margin * horizon for margin in _TIME_MARGINS)
         box.append(Side(0.0, horizon, below, above, size))
     return tuple(box)

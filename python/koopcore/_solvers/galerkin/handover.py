@@ -24,6 +24,8 @@ _SHORT_OF_DIGITS = (Code.ROUNDING, Code.GRID_STALLED, Code.OUT_OF_TIME, Code.OUT
 # Beyond these, differences of nodes cost more than this method.
 _HIGH_ORDER, TIGHT_RTOL = 4, 1e-9
 _ROUGH_RTOL = 1e-5
+# The entries that the grid has already need only show that the solution is resolved.
+_SLACK = 1e3
 
 
 def with_galerkin(
@@ -104,7 +106,8 @@ def _sharpened(
         layout, charts, starts.extent, times[-1] if uses_time(equation) else None, is_fixed
     )
     kind = Steady if times[-1] == math.inf else Evolved
-    found = refine(box, kind(form, starts, times, settings), settings, not is_fixed)
+    slack = np.where(settings.met(grid.values, grid.errors), _SLACK, 1.0)
+    found = refine(box, kind(form, starts, times, settings), settings, not is_fixed, slack=slack)
     if found is None:
         return grid
     values, errors = found.values, found.errors

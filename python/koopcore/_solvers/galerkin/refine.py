@@ -67,13 +67,17 @@ def refine(
     settings: Settings,
     may_widen: bool,
     merit: Callable[[Measurement], int] = lambda found: 0,
+    slack: Floats | float = 1.0,
 ) -> Measurement | None:
-    """The best by `merit` and then by its errors, which are whole and may miss the tolerance."""
+    """The best by `merit` and then by its errors, which are whole and may miss the tolerance.
+
+    `slack` multiplies the tolerance of each value.
+    """
     trials: list[_Trial] = []
     least, idle = math.inf, 0
     with suppress(Refusal, np.linalg.LinAlgError):
         while max(side.size for side in box) <= _LARGEST_SIZES[len(box)]:
-            trial = _Trial(box, quantity, settings, trials[-1] if trials else None)
+            trial = _Trial(box, quantity, settings, slack, trials[-1] if trials else None)
             trials.append(trial)
             if trial.excess(trial.errors) <= 1:
                 trial.complete()
@@ -98,11 +102,16 @@ class _Trial:
     """One box, against cheaper ones."""
 
     def __init__(
-        self, box: Box, quantity: Quantity, settings: Settings, before: _Trial | None
+        self,
+        box: Box,
+        quantity: Quantity,
+        settings: Settings,
+        slack: Floats | float,
+        before: _Trial | None,
     ) -> None:
         self._box, self._quantity, self._is_complete = box, quantity, False
         self.here = here = quantity.measure(box)
-        self._tolerance = settings.tolerance(here.values) + 1e-300
+        self._tolerance = slack * settings.tolerance(here.values) + 1e-300
         self._open = [i for i, side in enumerate(box) if side.is_open]
         #: By axis, the change with a lower degree, and that with a narrower box.
         self._by_degree: dict[int, Floats] = {}
@@ -155,7 +164,7 @@ class _Trial:
         """Rounding differs at random between degrees, so the few changes that were measured may be
         small by chance, the more so as trials go on until they are. These are fresh ones."""
         box, gaps = self._box, [np.zeros(self.errors.shape)]
-        is_fine = self._tolerance.max() < _NEAR_ROUNDING * np.nanmax(np.abs(self.here.values))
+        is_fine = (self._tolerance < _NEAR_ROUNDING * np.abs(self.here.values)).any()
         try:
             for _ in range(_REPLICAS if len(box) == 1 else _REPLICAS // 2 * is_fine):
                 box = finer(box, range(len(box)), math.nextafter(1, 2))
