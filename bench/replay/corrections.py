@@ -27,4 +27,10 @@ CORRECTIONS = [
         0.0,
         "Cramer-Lundberg: the chance of ruin from zero is the rate of claims over that of premiums",
     ),
+    Correction(
+        kc.element(kc.SDE.parse("dx = -x^3 dt + dW"), "x", "x", 1, rtol=1e-12, atol=1e-13),
+        0.4780781171434817,
+        1e-16,
+        "Chebyshev collocation in long doubles, on 150, 180 and 200 points and three boxes",
+    ),
 ]

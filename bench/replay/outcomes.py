@@ -50,6 +50,7 @@ def difference(expected: Outcome, found: Outcome) -> str | None:
         return f"the shape is {new.shape}, not {old.shape}"
     with np.errstate(invalid="ignore"):
         is_near = np.abs(new - old) <= old_errors + new_errors + _LAST_BITS * np.abs(old)
+        is_near &= np.isfinite(old) & np.isfinite(new)
     is_off = ~(is_near | (new == old) | (np.isnan(new) & np.isnan(old)))
     if not is_off.any():
         return None

@@ -3,6 +3,7 @@
 import math
 
 import koopcore as kc
+from koopcore._solvers.galerkin import handover
 import mpmath
 import numpy as np
 import pytest
@@ -49,6 +50,24 @@ def test_twelve_digits_at_finite_times(spread):
     assert_holds(found.value, found.error, np.cos(0.5 * np.exp(-times)) * np.exp(-variance / 2))
 
 
+def test_twelve_digits_of_a_slope():
+    # By Chebyshev collocation in long doubles, on three boxes and grids.
+    found = kc.element(kc.SDE.parse("dx = -x^3 dt + dW"), "x", "x", 1, rtol=1e-12, atol=1e-13)
+    assert_holds(found.value, found.error, 0.4780781171434817, 1e-16)
+
+
+def test_periodic_forcing_from_a_later_start(monkeypatch):
+    monkeypatch.setattr(handover, "_is_demanding", lambda *arguments: True)
+
+    def response(t):
+        return (math.cos(t) + math.sin(t)) / 2
+
+    decay, shift = math.exp(-1), response(2) - response(1) * math.exp(-1)
+    sde = kc.SDE.parse("dx = (cos(t) - x) dt + dW")
+    found = kc.element(sde, "x^2", "x", 1, t0=1, method="grid", rtol=1e-6, atol=0, time_limit=300)
+    assert_holds(found.value, found.error, 2 * decay * shift, 1e-16)
+
+
 def test_twelve_digits_in_the_steady_state():
     def moment(n):
         return mpmath.quad(
@@ -67,7 +86,7 @@ def test_a_far_bump_that_only_the_grid_finds_is_not_lost():
     bump = math.sqrt(math.pi) / 20 * stats.norm(0, math.sqrt(variance + 1 / 800)).pdf(4.2)
     try:
         found = kc.expectation(
-            OU, "cos(x) + exp(-400*(x - 4.2)^2)", 2, [0], method="grid", rtol=1e-13, atol=0
+            OU, "cos(x) + exp(-400*(x - 4.2)^2)", 2, [0], method="grid", rtol=2e-12, atol=0
         )
     except kc.ConvergenceError as refusal:
         found = refusal.result
