@@ -3,10 +3,10 @@
 import math
 
 import koopcore as kc
-from koopcore._solvers.galerkin import handover
 import mpmath
 import numpy as np
 import pytest
+from koopcore._solvers.galerkin import handover
 from scipy import stats
 
 WELL = kc.models.double_well()
