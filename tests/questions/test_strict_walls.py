@@ -32,6 +32,28 @@ def test_ruin_without_capital(until, at_zero):
     assert_holds(ruin, [at_zero, 5 / 6 * math.exp(-1 / 6), 1])
 
 
+@pytest.mark.parametrize("capital", [0, 1e-9])
+def test_ruin_from_one_start_at_the_wall(capital):
+    assert_holds(passage(SURPLUS, "U < 0", capital).probability(), 5 / 6, slack=1e-9)
+
+
+def test_sampled_paths_between_walls_that_meet():
+    model, keywords = "dx = dt + 1.5 dW", {"method": "sampling", "rtol": 0.03, "atol": 0.03}
+    result = passage(model, "abs(x) >= 1 - t", 0, **keywords).probability(through="x > 0")
+    assert_holds(result, 0.660573886393686, 0.03, 0.03)
+
+
+@pytest.mark.parametrize(("drift", "level", "T"), [(0.5, 1.5, 1.0137), (1e-5, 1, 1), (0.5, 1.2, 1)])
+def test_an_atom_beside_a_step_is_not_split(drift, level, T):
+    sde = kc.SDE.parse(f"dx = {drift} dt + J dN; rate(dN) = 3; J ~ uniform(0, 0.5)")
+    try:
+        result = kc.probability(sde, f"x > {level}", T, 1, method="grid", rtol=0.02, time_limit=1)
+    except kc.ConvergenceError as refusal:
+        assert level != 1.2
+        result = refusal.result
+    assert not abs(result.value - 1) > result.error
+
+
 def test_ruin_from_an_upper_wall_at_a_decimal_place():
     model = "dU = -1.2 dt + J dN; rate(dN) = 1; J ~ exponential(1)"
     tau = passage(model, "U > 0.3", 0.1 + 0.2)

@@ -92,6 +92,8 @@ class FirstPassage:
             return np.where(horizons >= closing, 0, horizons), nothing
         if not problem.uses_time or horizons.max() < 0.8 * closing:
             return horizons, nothing
+        if closing < math.inf and self._options.is_sampled(problem):
+            return np.minimum(horizons, closing), nothing  # paths need no equation there
         rest = min(1e-3 * settings.rtol, settings.atol / 10) or 1e-3 * settings.rtol
         end = self._time_when_left(rest)
         is_late = horizons > end if closing < math.inf and settings.atol else horizons >= closing
@@ -214,7 +216,11 @@ class FirstPassage:
         # With no last time, the paths that remain weigh on a moment by how long they may take.
         closing = self._closing_time
         rest = (1e-3 * settings.rtol) ** (1 if closing < math.inf else 1.5)
-        end, clock = self._time_when_left(rest), TIME - sp.Rational(repr(problem.t0))
+        if closing < math.inf and self._options.is_sampled(problem):
+            end, rest = closing, 0.0
+        else:
+            end = self._time_when_left(rest)
+        clock = TIME - sp.Rational(repr(problem.t0))
         latest = closing if closing < math.inf else 2 * end
         parts = [
             solved(

@@ -1,14 +1,15 @@
-"""Whether a condition holds at a start, or will at once because the start is on a strict wall."""
+"""How drift and noise take paths across the walls of a condition: at once, or only barely."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from .._language.conditions import Comparison, Condition
+from .._language.conditions import Comparison, Condition, comparisons
 from .._language.equations import TIME
 from .._numerics.arrays import EPSILON, Floats
 from .model import Model
@@ -16,6 +17,8 @@ from .numeric import evaluate
 
 # A difference within this many roundings of its terms is zero, as 3*0.1 - 0.3 is.
 _ROUNDINGS = 4
+# A share of the way to a wall at which coefficients follow their leading powers.
+_CLOSE = 1e-8
 
 Place = Mapping[sp.Symbol, Any]
 
@@ -75,3 +78,29 @@ def _slope(expr: sp.Expr, symbol: sp.Symbol, place: Place) -> Floats:
     real = {own: sp.Dummy(real=True) for own in expr.free_symbols}
     slope = expr.xreplace(real).diff(real[symbol]).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
     return evaluate(slope.xreplace({dummy: own for own, dummy in real.items()}), place)
+
+
+def slowest_approach(model: Model, until: Condition, place: Place) -> float:
+    """The power of the time step at which sampled paths converge beside the worst wall.
+
+    Where drift and noise all but balance at a wall, Feller's scale function is a small power of
+    the distance. Whether a path reaches the wall is then decided on ever shorter times.
+    """
+    slowest, generator = np.inf, model.generator
+    for part, (i, symbol) in product(comparisons(until), enumerate(model.variables)):
+        if (
+            part.excess.free_symbols != {symbol}
+            or not (slope := part.excess.diff(symbol)).is_number
+        ):
+            continue
+        wall = float(-part.excess.xreplace({symbol: sp.S.Zero}) / slope)
+        reach = _CLOSE * (abs(wall) + abs(place[symbol] - wall))
+        offsets = -np.sign(float(slope)) * reach * np.array([1, 2])
+        near = {**place, symbol: wall + offsets}
+        with np.errstate(all="ignore"):
+            variance = evaluate(generator.variance(i), near) + 0 * offsets
+            balance = (2 * evaluate(generator.drift[i], near) * offsets / variance)[0]
+            timing = 2 - np.log2(variance[1] / variance[0])
+        if abs(balance) > _CLOSE**0.5 and timing > _CLOSE**0.5:
+            slowest = np.fmin(slowest, abs(1 - balance) / timing)
+    return float(slowest)

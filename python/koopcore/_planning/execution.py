@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._language.equations import TIME
 from .._model.chains import check_rates_in_time
 from .._model.features import Feature
 from .._model.lattice import is_lattice
@@ -145,7 +146,9 @@ def _stalled(answer: Answer, problem: Problem) -> bool:
 def _raise_if_singular(problem: Problem, failure: Failure) -> None:
     """No solver can start where the model or an observable is undefined."""
     if failure.code is Code.CANNOT_EXPAND:
-        parts = (*problem.model.generator.coefficients, *problem.observables)
+        known = {TIME, *problem.model.variables}  # and not the marks of jumps
+        parts = [*problem.model.generator.coefficients, *problem.observables]
+        parts = [part for part in parts if part.free_symbols <= known]
         if not np.isfinite(problem.at_start(parts)).all():
             raise failure.data["error"]
 

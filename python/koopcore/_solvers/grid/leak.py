@@ -7,6 +7,7 @@ the observable is there and elsewhere.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -160,7 +161,9 @@ def after_escape(span: Span, side: int) -> tuple[float, Floats]:
     coupled += [part for pair, part in equation.covariance.items() if line.axis not in pair]
     share = sum(gap / size for gap, size in map(change, [*coupled, equation.killing]))
     share += np.inf if change(equation.running)[0] else 0
-    share += sum(gap / size for gap, size in map(change, equation.sources))
+    # What this variable's own walls pay does not depend on where it stopped.
+    elsewhere = replace(equation, ends=equation.ends[: line.axis] + equation.ends[line.axis + 1 :])
+    share += sum(gap / size for gap, size in map(change, elsewhere.sources))
 
     way = np.linspace((sum(span.bulk) / 2 + span.box[side]) / 2, span.box[side], 33)
     climbs = [np.mean(2 * np.divide(*line.motion(way, k))) * (way[-1] - way[0]) for k in samples]

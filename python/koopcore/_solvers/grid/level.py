@@ -57,6 +57,8 @@ class Level:
     #: Points where the steady states peak, [state][variable].
     peaks: Floats | None = None
     modes: Any = None
+    #: An error of the spacing that the changes between grids do not show.
+    unresolved: Any = 0.0
     #: [axis]: the share of the mass that is in waves a few nodes long.
     ripples: Floats | None = None
 

@@ -202,7 +202,7 @@ class LongRun:
             raise Refusal(Code.COST_NEVER_ENDS)
 
         scale = np.abs(rows) @ np.abs(steady) + np.abs(visits) @ np.abs(running)
-        scale += leak.heights(layout, equation.observables) + np.abs(scheme.payoffs()).max()
+        scale += leak.heights(layout, equation.observables) + scheme.largest_payoff()
         if equation.has_orders:
             scale[1:] = np.abs(values[1:]).max(axis=1)
         harm = np.abs(rows) + np.abs(limits) + np.abs(running * drain)

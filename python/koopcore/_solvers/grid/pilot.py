@@ -137,10 +137,19 @@ class Pilot:
         exits = _exits(self._equation, beyond=True)
         gaps = [self._equation.sample(gap, coordinates) for gap, _ in exits]
         if gaps:
-            # Paths that are so much farther from every exit than they began will hardly return.
-            is_late |= np.all([gap[1:].max(axis=1) > 10 * gap[0].max() for gap in gaps], axis=0)
+            # Paths that are so much farther from every exit than they began, and than a jump is
+            # long, will hardly return.
+            far = [10 * max(gap[0].max(), self._longest_jump(starts)) for gap in gaps]
+            is_late |= np.all([g[1:].max(axis=1) > f for g, f in zip(gaps, far, strict=True)], 0)
         is_late[:4], is_late[-1] = False, True
         return 8 * times[1 + is_late.argmax()]
+
+    def _longest_jump(self, starts: Floats) -> float:
+        """In the root mean square."""
+        equation = self._equation
+        leaps = (equation.leaps(j, i, list(starts[0])) for j in equation.jumps for i in j.sizes)
+        squares = [rates @ sizes**2 / (rates.sum() or 1) for sizes, rates in leaps]
+        return math.sqrt(max(squares, default=0))
 
     def _snapshots(self, starts: Floats, end: float, wanted: Sequence[float]) -> Floats:
         equation = self._equation

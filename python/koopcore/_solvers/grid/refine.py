@@ -178,6 +178,7 @@ def _refine(
         resolution = np.maximum(
             _resolution(levels, ratio, is_low_order, box.has_two_orders), remainder
         )
+        resolution = resolution + level.unresolved
         errors = resolution + level.noise
         unresolved = np.maximum(_GROSS_CHANGE * (np.abs(level.values) + level.scale), settings.atol)
         errors = np.where(np.isnan(errors) | (resolution > unresolved), np.inf, errors)

@@ -163,6 +163,11 @@ class Scheme:
             values = np.nan_to_num(values)  # only what is beside the exit is ever read
         return values
 
+    def largest_payoff(self) -> float:
+        """On an exit's nodes, or on average for a jump."""
+        paid = (self.payoffs(), *(landings.paid(0.0) for landings in self.landings))
+        return float(max(np.abs(own).max() for own in paid))
+
     def coefficients(self, time: Any = 0.0) -> Coefficients:
         """In units of the node spacing."""
         equation, found = self.equation, {}

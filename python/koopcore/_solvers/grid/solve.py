@@ -18,9 +18,10 @@ from ..._runtime.failures import Code, Failure
 from ..base import Answer
 from ..galerkin.handover import with_galerkin
 from . import witness
+from .atoms import Atoms
 from .equation import UNBOUNDED
 from .exits import Bounded, bounded
-from .layout import lay_out
+from .layout import Layout, lay_out
 from .level import Level
 from .longrun import LongRun
 from .pilot import PATHS, Pilot, is_faithful, just_inside
@@ -166,6 +167,8 @@ def _in_region(
     paths = pilot.explore(just_inside(equation, starts.draw(PATHS)), times)
     witness.require_no_mass_on_steps(equation, paths, times)
     layout = lay_out(equation, starts, paths, times, box)
+    has_atoms = Atoms.matter(equation, starts, times)
+    atoms = Atoms(equation, starts, paths, times, settings) if has_atoms else None
 
     def is_confirmed(level: Level) -> bool:
         if not is_faithful(equation):
@@ -187,8 +190,12 @@ def _in_region(
             if times[-1] == math.inf
             else Transient(layout, starts, paths, times, stepping)
         )
-        return refine(
-            run.measure, Box(layout, box is not None), settings, is_confirmed, is_low_order
-        )
+
+        def measure(layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
+            split = atoms.unresolved(layout, fineness) if atoms else 0.0
+            level = run.measure(layout, fineness, before, count)
+            return replace(level, unresolved=split * level.scale) if atoms else level
+
+        return refine(measure, Box(layout, box is not None), settings, is_confirmed, is_low_order)
 
     return with_galerkin(on_grids, is_confirmed, layout, starts, times, box is not None, settings)

@@ -29,6 +29,7 @@ class Values:
     """Each functional is the value at one point."""
 
     _frame = (0.0, 1.0)
+    has_atoms = True
 
     def __init__(self, points: Floats) -> None:
         self.points = points
@@ -88,6 +89,7 @@ class Averages(Values):
 
     def __init__(self, law: Law) -> None:
         self._law, self._is_tail = law, False
+        self.has_atoms = not law.is_random or (isinstance(law, Distribution) and law.is_discrete)
         self.points, self._masses = law.fine_rule(False)
         # A rule may have millions of nodes, and each axis is read several times.
         self._latest: dict[tuple[object, ...], tuple[Axis, Floats]] = {}
@@ -187,6 +189,10 @@ class Starts:
             return None
         pairs = zip(self.marginals, self.choices.T, strict=True)
         return np.stack([marginal.points[own] for marginal, own in pairs], axis=1)
+
+    @property
+    def have_atoms(self) -> bool:
+        return all(marginal.has_atoms for marginal in self.marginals)
 
     def rescaled(self, axis: int, origin: float, unit: float) -> Starts:
         marginals = list(self.marginals)

@@ -174,7 +174,7 @@ class Transient:
         tall = leak.heights(layout, equation.observables)[:, None]
         if equation.sources:
             *others, running = leak.heights(layout, (*equation.sources, equation.running))
-            most = max(others) + end * running + np.abs(scheme.payoffs()).max()
+            most = max(others) + end * running + scheme.largest_payoff()
             tall = tall + (most / end if equation.is_rate else most)
         return tall
 

@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._language.equations import TIME
+from ..._model.creeping import slowest_approach
 from ..._numerics.arrays import EPSILON, Floats
 from ..._runtime.failures import Code, Refusal
 from .directions import find_directions
@@ -79,6 +81,7 @@ class Levels:
         self._centres = np.median(found.values, axis=0)
         self._risks = risks_of(job, found.cloud, float(found.nodes.times[-1]))
         self._order = order_of(job)
+        self._wall_margin = _wall_margin(job)
         is_needed = job.is_random and not self._risks.is_bounded.all()
         self._scouts = scouts or (Scouts(job, found) if is_needed else None)
         self._directions = find_directions(job, found.nodes) if is_stratified else None
@@ -138,7 +141,7 @@ class Levels:
 
     def _margin(self) -> Floats:
         """More than the order's own, where the changes are seen to fall more slowly."""
-        margin = np.full(self._centres.shape, self._order.margin)
+        margin = np.full(self._centres.shape, max(self._order.margin, self._wall_margin))
         for level in range(max(self.lowest + 2, self.top - 1), self.top + 1):
             earlier, later = (self.term(k, True).own for k in (level - 1, level))
             least = np.abs(later.mean) - 2 * np.sqrt(later.variance)
@@ -243,6 +246,16 @@ class Levels:
             is_erratic,
             is_bounded,
         )
+
+
+def _wall_margin(job: Job) -> float:
+    """The changes still to come, in units of the last, at a wall that paths barely reach. The
+    changes themselves are too noisy to show so slow a fall."""
+    if (until := job.quantity.until) is None:
+        return 0.0
+    start = {TIME: job.quantity.t0, **dict(zip(job.model.variables, job.centre, strict=True))}
+    power = slowest_approach(job.model, until, start)
+    return 1.5 / math.expm1(max(power, EPSILON) * math.log(2)) if power < 0.5 else 0.0
 
 
 def allocation(
