@@ -138,11 +138,14 @@ class Builder:
             return self.emit("reciprocal", self._power(base, -exponent))
         if not exponent.is_Integer:
             return self._power(self.emit("root", base), 2 * exponent)
-        if exponent == 1:
-            return base
-        return self.emit(
-            "multiply", self._power(base, exponent // 2), self._power(base, (exponent + 1) // 2)
-        )
+        powers = {1: base}
+
+        def raised(n: int) -> Value:
+            if n not in powers:
+                powers[n] = self.emit("multiply", raised(n // 2), raised((n + 1) // 2))
+            return powers[n]
+
+        return raised(int(exponent))
 
     def factor(self, matrix: Mapping[tuple[int, int], Value], size: int) -> list[dict[int, Value]]:
         """The rows of a Cholesky factor of a sparse matrix, which may be singular."""
