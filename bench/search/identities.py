@@ -51,8 +51,14 @@ def _has_two_exits(case: Case) -> bool:
     )
 
 
+def _each_exit(case: Case) -> list[Condition]:
+    """Beside jumps, a strict `through` would leave out the paths that creep."""
+    walls = case.until.walls
+    return [Condition((w.with_strictness(False) if case.subject.jumps else w,)) for w in walls]
+
+
 def _exits(trial: Trial) -> Sides:
-    low, high = (trial.ask(through=Condition((wall,))) for wall in trial.case.until.walls)
+    low, high = (trial.ask(through=part) for part in _each_exit(trial.case))
     return low + high, trial.ask(through=None)
 
 
@@ -63,8 +69,7 @@ def _must_leave(case: Case) -> bool:
 
 
 def _certain_exit(trial: Trial) -> Sides:
-    walls = trial.case.until.walls
-    low, high = (trial.ask(member="probability", through=Condition((wall,))) for wall in walls)
+    low, high = (trial.ask(member="probability", through=part) for part in _each_exit(trial.case))
     return low + high, _ONE
 
 
