@@ -5,6 +5,7 @@ Usage: python bench/elements.py [path to koopcore_bench]
 
 from __future__ import annotations
 
+import itertools
 import re
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
+from horizon_cases import VAN_DER_POL
 from threadpoolctl import threadpool_limits
 from timing import best_times, compare, duration
 
@@ -66,13 +68,22 @@ def element(sde: kc.SDE) -> None:
     degree = least_degree(lambda cutoff: abs(sparse_element(cutoff) / TRUE_ELEMENT - 1) < 1e-8)
     result = kc.element(sde, "x^2", "1", 1.0, rtol=1e-8)
     print(f"element {result}, off by {abs(result.value - TRUE_ELEMENT):.1e}")
-    ours, least, forty = best_times(
+    # Numbers that no earlier model has had, so that nothing cached can serve.
+    noises = (0.5 + 1e-9 * k for k in itertools.count(1))
+
+    def from_text() -> kc.Result:
+        fresh = kc.SDE.parse(VAN_DER_POL.replace("0.5", repr(next(noises))))
+        return kc.element(fresh, "x^2", "1", 1.0, rtol=1e-8)
+
+    ours, first, least, forty = best_times(
         lambda: kc.element(sde, "x^2", "1", 1.0, rtol=1e-8),
+        from_text,
         lambda: sparse_element(degree),
         lambda: sparse_element(40),
     )
-    compare("element, rtol 1e-8", ours, least, f"expm_multiply at degree {degree}")
-    compare("element, rtol 1e-8", ours, forty, "expm_multiply at degree 40")
+    compare("element from text", first, least, f"expm_multiply at degree {degree}")
+    compare("element, warm", ours, least, f"expm_multiply at degree {degree}")
+    compare("element, warm", ours, forty, "expm_multiply at degree 40")
 
 
 def matrix(sde: kc.SDE) -> None:

@@ -20,9 +20,9 @@ from typing import Any
 import horizon_cases
 import koopcore as kc
 import numpy as np
+from arnoldi import shift_invert_arnoldi
 from horizon_cases import CASES, LONG, VAN_DER_POL
 from scipy import sparse
-from scipy.linalg import expm
 from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
 from timing import best_times, compare, duration
@@ -64,18 +64,7 @@ def in_scipy(noise: float, T: float = 10.0) -> float:
     matrix = sparse.csc_array(sparse.identity(NODES**2) - shift * generator)
     # The pattern is symmetric, and this ordering keeps its fill low if pivots stay on the diagonal.
     solve = splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
-    basis, hessenberg = np.empty((VECTORS + 1, NODES**2)), np.zeros((VECTORS + 1, VECTORS))
-    basis[0] = x**2 / (norm := np.linalg.norm(x**2))
-    for k in range(VECTORS):
-        vector = solve(basis[k])
-        for _ in range(2):
-            overlap = basis[: k + 1] @ vector
-            vector -= overlap @ basis[: k + 1]
-            hessenberg[: k + 1, k] += overlap
-        hessenberg[k + 1, k] = np.linalg.norm(vector)
-        basis[k + 1] = vector / hessenberg[k + 1, k]
-    small = (np.eye(VECTORS) - np.linalg.inv(hessenberg[:-1])) / shift
-    return norm * expm(T * small)[:, 0] @ basis[:-1, NODES**2 // 2]
+    return shift_invert_arnoldi(solve, x**2, VECTORS, shift / T, NODES**2 // 2)
 
 
 def in_koopcore(noise: float) -> kc.Result:

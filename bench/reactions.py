@@ -1,9 +1,11 @@
-"""Reaction networks: whole calls beside SciPy's expm_multiply and rebop's Gillespie.
+"""Reaction networks: whole calls beside two methods in SciPy, and rebop's Gillespie.
 
 python bench/reactions.py [--quick]
 
-SciPy gets a box that loses about 1e-9, and the time to build its matrix is left out. Three digits
-from paths means a standard error of 5e-4 of the value; that time is extrapolated from a sample.
+SciPy gets a box that loses about 1e-9, and states no error. It runs expm_multiply, and in up to two
+species shift-and-invert Arnoldi with the fewest vectors that give six digits. The faster counts,
+with the time to build its matrix. Three digits from paths means a standard error of 5e-4 of the
+value; that time is extrapolated from a sample.
 """
 
 from __future__ import annotations
@@ -13,13 +15,20 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import count
 from typing import Any
 
 import koopcore as kc
 import numpy as np
+from arnoldi import shift_invert_arnoldi
 from scipy import sparse
-from scipy.sparse.linalg import expm_multiply
+from scipy.sparse.linalg import expm_multiply, splu
+from threadpoolctl import threadpool_limits
 from timing import best_times, compare, duration
+
+# As a share of T: the usual choice for about seven digits.
+_SHIFT = 0.1
 
 #: Reactants, products, the propensity as text, and the same on arrays.
 Reaction = tuple[str, str, str, Callable[..., Any]]
@@ -42,20 +51,29 @@ class Network:
         ]
         return kc.SDE.parse("\n".join(lines))
 
-    def matrix(self) -> tuple[Any, Any, Any]:
-        """The generator on the box, the first law, and the observable."""
-        counts = np.indices(self.box).reshape(len(self.box), -1)
-        strides = np.cumprod([1, *self.box[:0:-1]])[::-1]
-        size, total = counts.shape[1], 0
+    def generator(self) -> tuple[Any, int, Any]:
+        """On the box and times T; the start's place in it; and the observable."""
+        counts = np.indices(self.box).reshape(len(self.box), -1).astype(float)
+        strides, size = np.cumprod([1, *self.box[:0:-1]])[::-1], counts.shape[1]
+        bands = {0: np.zeros(size)}
         for used, made, _, propensity in self.reactions:
             change = np.array([made.count(name) - used.count(name) for name in self.start])
-            rates = propensity(*counts.astype(float)) + np.zeros(size)
-            landing = counts.T + change
-            [kept] = np.nonzero(((landing >= 0) & (landing < self.box)).all(axis=1))
-            moves = sparse.csr_array((rates[kept], (landing[kept] @ strides, kept)), (size, size))
-            total = moves - sparse.diags(rates) + total
-        law = np.eye(1, size, strides @ list(self.start.values()))[0]
-        return sparse.csr_array(total * self.T), law, self.on_arrays(*counts)
+            rates = self.T * propensity(*counts) * (counts.T + change < self.box).all(axis=1)
+            offset = int(strides @ change)
+            bands[offset] = bands.get(offset, 0) + rates[max(-offset, 0) : size - max(offset, 0)]
+            bands[0] -= rates
+        matrix = sparse.diags(list(bands.values()), list(bands), format="csc")
+        return matrix, strides @ list(self.start.values()), self.on_arrays(*counts)
+
+    def by_taylor(self) -> float:
+        matrix, start, observable = self.generator()
+        return expm_multiply(matrix.tocsr(), observable)[start]
+
+    def by_arnoldi(self, vectors: int) -> float:
+        matrix, start, observable = self.generator()
+        shifted = sparse.identity(len(observable), format="csc") - _SHIFT * matrix
+        solve = splu(shifted, "MMD_AT_PLUS_A").solve
+        return shift_invert_arnoldi(solve, observable, vectors, _SHIFT, start)
 
 
 def _gene(name: str, rate: str, function: Callable[..., Any], place: int) -> list[Reaction]:
@@ -102,20 +120,21 @@ NETWORKS = [
 
 
 def beside_scipy(network: Network, rounds: int) -> float:
-    matrix, law, observable = network.matrix()
-    found: dict[str, Any] = {}
+    def ours() -> kc.Result:
+        return kc.expectation(network.sde(), network.observable, network.T, network.start)
 
-    def ours() -> None:
-        found["ours"] = kc.expectation(network.sde(), network.observable, network.T, network.start)
-
-    def theirs() -> None:
-        found["law"] = expm_multiply(matrix, law)
-
-    times = best_times(ours, theirs, seconds=rounds, rounds=rounds)
-    compare(network.name, *times, "expm_multiply")
-    result, lost = found["ours"], 1 - found["law"].sum()
-    print(f"  {result}\n  SciPy: {observable @ found['law']:.9f}; its box loses {lost:.0e}")
-    return times[1] / times[0]
+    truth = network.by_taylor()
+    peers: dict[str, Callable[[], float]] = {"expm_multiply": network.by_taylor}
+    # In three species the factors fill in, and cost more than all of expm_multiply.
+    if len(network.box) < 3:
+        vectors = next(n for n in count(4) if abs(network.by_arnoldi(n) / truth - 1) < 1e-6)
+        one_thread = threadpool_limits.wrap(limits=1, user_api="blas")(network.by_arnoldi)
+        peers[f"Arnoldi with {vectors} vectors"] = partial(one_thread, vectors)
+    own, *others = best_times(ours, *peers.values(), seconds=2 * rounds, rounds=rounds)
+    for name, seconds in zip(peers, others, strict=True):
+        compare(network.name, own, seconds, name)
+    print(f"  {ours()}\n  SciPy: {truth:.9f}")
+    return min(others) / own
 
 
 def beside_rebop(network: Network, paths: int) -> None:
@@ -136,11 +155,11 @@ def beside_rebop(network: Network, paths: int) -> None:
     question = (network.observable, network.T, network.start)
     [ours] = best_times(lambda: kc.expectation(network.sde(), *question, rtol=5e-4), seconds=0.5)
     compare("  three digits", ours, needed * each, "rebop")
-    sde, count = network.sde(), 10 * paths
+    sde, many = network.sde(), 10 * paths
     [drawn] = best_times(
-        lambda: kc.simulate(sde, network.start, [0, network.T], paths=count), seconds=0.5, rounds=1
+        lambda: kc.simulate(sde, network.start, [0, network.T], paths=many), seconds=0.5, rounds=1
     )
-    print(f"  paths a second: {count / drawn:,.0f}; rebop {1 / each:,.0f}")
+    print(f"  paths a second: {many / drawn:,.0f}; rebop {1 / each:,.0f}")
 
 
 def a_million_states() -> None:
@@ -164,7 +183,7 @@ def main() -> None:
     for network in NETWORKS:
         ratios.append(beside_scipy(network, 1 if quick else 3))
         beside_rebop(network, 100 if quick else 2000)
-    print(f"geometric mean beside expm_multiply: {math.prod(ratios) ** (1 / len(ratios)):.1f}x")
+    print(f"geometric mean beside the faster: {math.prod(ratios) ** (1 / len(ratios)):.2g}x")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def peak_bytes(variables: int) -> int:
 def draw(building: list[float], solving: list[float], path: str) -> None:
     figure, axes = plt.subplots(figsize=(5.5, 3.3), layout="constrained")
     axes.loglog(SIZES, building, "s--", color="0.5", label="parse and build the table, once")
-    axes.loglog(SIZES, solving, "o-", label="one element, T = 0.5, rtol 1e-8")
+    axes.loglog(SIZES, solving, "o-", label="one element, warm, T = 0.5, rtol 1e-8")
     axes.set(xlabel="variables in the ring", ylabel="seconds")
     axes.legend(frameon=False)
     figure.savefig(path, dpi=130)

@@ -30,4 +30,5 @@ def duration(seconds: float) -> str:
 
 
 def compare(name: str, ours: float, theirs: float, peer: str) -> None:
-    print(f"{name}: {duration(ours)}; {peer} {duration(theirs)}; {theirs / ours:,.1f}x", flush=True)
+    ratio = f"{theirs / ours:,.1f}" if theirs > ours else f"{theirs / ours:.2g}"
+    print(f"{name}: {duration(ours)}; {peer} {duration(theirs)}; {ratio}x", flush=True)

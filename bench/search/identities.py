@@ -54,7 +54,7 @@ def _has_two_exits(case: Case) -> bool:
 def _each_exit(case: Case) -> list[Condition]:
     """Beside jumps, a strict `through` would leave out the paths that creep."""
     walls = case.until.walls
-    return [Condition((w.with_strictness(False) if case.subject.jumps else w,)) for w in walls]
+    return [Condition((w.with_strictness(False) if case.model.jumps else w,)) for w in walls]
 
 
 def _exits(trial: Trial) -> Sides:

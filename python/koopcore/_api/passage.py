@@ -36,6 +36,8 @@ from .sde import SDE, model_of
 
 _PLOTTED_TIMES = 200
 _MOST_EXTENSIONS = 40
+# Enough to tell whether paths remain.
+_ROUGH_RTOL = 0.03
 _INFINITY = np.array(math.inf)
 
 
@@ -95,7 +97,7 @@ class FirstPassage:
         if closing < math.inf and self._options.is_sampled(problem):
             return np.minimum(horizons, closing), nothing  # paths need no equation there
         rest = min(1e-3 * settings.rtol, settings.atol / 10) or 1e-3 * settings.rtol
-        end = self._time_when_left(rest)
+        end = self._time_when_left(rest, settings)
         is_late = horizons > end if closing < math.inf and settings.atol else horizons >= closing
         return np.where(is_late, end, horizons), rest * is_late
 
@@ -219,7 +221,7 @@ class FirstPassage:
         if closing < math.inf and self._options.is_sampled(problem):
             end, rest = closing, 0.0
         else:
-            end = self._time_when_left(rest)
+            end = self._time_when_left(rest, settings)
         clock = TIME - sp.Rational(repr(problem.t0))
         latest = closing if closing < math.inf else 2 * end
         parts = [
@@ -239,23 +241,22 @@ class FirstPassage:
         )
         return found
 
-    def _survival(self, times: Floats, least: float) -> Floats:
+    def _survival(self, times: Floats, settings: Settings) -> Floats:
         """[time][start], roughly."""
         problem = replace(self._problem, functions=(sp.S.One,), at_exit=sp.S.Zero)
-        options = replace(self._options, rtol=0.03, atol=least)
-        found = solved(problem, times, (len(problem.starts),), options)
+        found = solved(problem, times, (len(problem.starts),), self._options, settings)
         if found.answer.failures:
             # No estimate and no advice on a tolerance, as neither would be the caller's.
             raise ConvergenceError(describe_all(found.answer.failures))
         return np.abs(found.values[0]) + found.errors[0]
 
-    def _time_when_left(self, rest: float) -> float:
+    def _time_when_left(self, rest: float, settings: Settings) -> float:
         """For a model or a wall that changes with time, which has no equation at T = inf."""
         closing = self._closing_time
         end = min(crossing_time(self._problem), closing / 5)
         for _ in range(_MOST_EXTENSIONS):
             times = end * np.arange(1, 17) / 4
-            left = self._survival(times, rest / 4).max(axis=1)
+            left = self._survival(times, settings.roughly(_ROUGH_RTOL, rest / 4)).max(axis=1)
             if left[-1] <= rest:
                 return times[np.argmax(left <= rest)]
             if left[-1] > 0.99 * left[3] and left[3] < 0.9 and closing == math.inf:
@@ -271,7 +272,7 @@ class FirstPassage:
         """Until nearly all the paths that leave have done so."""
         steps = np.arange(1, _PLOTTED_TIMES + 1) / _PLOTTED_TIMES
         if self._closing_time < math.inf:
-            return self._time_when_left(1e-3) * steps
+            return self._time_when_left(1e-3, self._options.settings()) * steps
         end, options = crossing_time(self._problem), replace(self._options, rtol=0.01, atol=1e-4)
         for _ in range(_MOST_EXTENSIONS):
             times = end * np.geomspace(1e-2, 4, 40)

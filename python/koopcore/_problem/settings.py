@@ -85,6 +85,10 @@ class Settings:
             tightening=self.tightening * factor,
         )
 
+    def roughly(self, rtol: float, atol: float) -> Settings:
+        """For a question on the way to the caller's, which shares only its limits and clock."""
+        return self._changed(rtol=rtol, atol=atol, floor=0.0, tightening=1.0, scales_atol=False)
+
     def with_rtol(self, rtol: float) -> Settings:
         return self._changed(rtol=rtol)
 
