@@ -12,8 +12,9 @@ from .._numerics.arrays import Floats
 from .frozen import arguments, defines
 from .quantiles import LADDER
 
-# Their cdf is a loose quadrature, or for a narrow von Mises law a normal approximation.
-_ROUGH = ("genhyperbolic", "geninvgauss", "vonmises", "vonmises_line")
+# Their cdf is a loose quadrature, or for a narrow von Mises law a normal approximation. That of
+# the skew normal is one slow quadrature for each place in its tail.
+_ROUGH = ("genhyperbolic", "geninvgauss", "skewnorm", "vonmises", "vonmises_line")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 # A panel is halved until that changes its mass by less than this share, or by next to nothing.
 _SETTLED, _NEGLIGIBLE = 1e-13, 1e-17
@@ -26,7 +27,7 @@ _MOST_LOST = 1e-11
 def with_precise_tails(frozen: Any, median: float) -> Any:
     """The law itself, unless its density gives a better cdf."""
     name = getattr(getattr(frozen, "dist", None), "name", None)
-    if defines(frozen, "_ppf") or (defines(frozen, "_cdf") and name not in _ROUGH):
+    if name not in _ROUGH and (defines(frozen, "_ppf") or defines(frozen, "_cdf")):
         return frozen
     law = Integrated(frozen, median)
     return law if abs(law.total - 1) <= _MOST_LOST else frozen

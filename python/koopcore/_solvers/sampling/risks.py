@@ -100,9 +100,10 @@ def risks_of(job: Job, cloud: Floats, end: float) -> Risks:
     for row, is_capped in zip(job.quantity.rows, is_bounded(job), strict=True):
         span = places.span(row.final) + end * places.span(row.running)
         if has_exit:
-            span += (
-                places.size(row.at_exit - row.final) + end * places.size(row.running) * is_capped
-            )
+            # What is paid beyond the exit may differ from anything in the cloud, which is inside.
+            beyond = 0.0 if row.at_exit.has(ELAPSED) else places.span(row.at_exit)
+            span += max(places.size(row.at_exit - row.final), beyond)
+            span += end * places.size(row.running) * is_capped
         has_kink = any(_switches_in_space(part, NOT_SMOOTH) for part in row)
         is_abrupt = has_exit or _switches_in_space(row.final, DISCONTINUOUS)
         span += places.size(row.final) * narrow_killing
