@@ -167,10 +167,13 @@ def _escape_rate(
 
 
 def _vector(matrix: Any, value: complex, weights: Floats) -> Any:
+    """By inverse iteration. NaN for a value repeated so often in a chain that the pivots vanish."""
     shift = value + 1e-9 * abs(value) + 1e-13 * (abs(matrix.diagonal()).max() or 1)
-    factors = linalg.splu(
-        sparse.csc_array(matrix - shift * sparse.identity(len(weights)), dtype=complex)
-    )
+    shifted = sparse.csc_array(matrix - shift * sparse.identity(len(weights)), dtype=complex)
+    try:
+        factors = linalg.splu(shifted)
+    except RuntimeError:
+        return np.full(len(weights), np.nan)
     vector = np.random.default_rng(0).uniform(size=len(weights)) + 0j
     for _ in range(3):
         vector = factors.solve(vector)
