@@ -183,3 +183,48 @@ def test_a_walk_of_decimal_steps_with_a_rate_that_stops_at_a_level():
 def test_a_fault_on_a_lattice_names_the_variable_and_not_its_count():
     with pytest.raises(kc.ModelError, match=r"x = 0\.3,"):
         kc.probability(kc.SDE.parse("dx = 0.1 dN; rate(dN) = 0.25 - x"), "x > 1", 1, 0)
+
+
+def test_a_path_that_rests_on_a_strict_wall_leaves_by_its_first_jump():
+    tau = passage("dx = J dN; rate(dN) = 2; J ~ exponential(0.5)", "x > 0", 0)
+    assert_holds(tau.mean(), 0.5)
+    assert_holds(tau.sf(1), math.exp(-2))
+
+
+def test_an_empty_queue_is_not_counted_as_busy():
+    queue = "dw = -3 dt + J dN; rate(dN) = 4; J ~ exponential(0.5); reflect(w) = [0, inf]"
+    sde = kc.SDE.parse(queue)
+    with pytest.raises(kc.ConvergenceError, match="method='sampling'"):
+        kc.probability(sde, "w > 0", np.inf, 0, method="grid")
+    assert_holds(kc.probability(sde, "w > 0", 30, 0, rtol=0.05), 2 / 3, 0.05)
+    assert_holds(kc.first_passage(sde, "w > 0", 0, rtol=0.05).mean(), 0.25, 0.05)
+
+
+@pytest.mark.parametrize("method", ["grid", "sampling"])
+def test_a_drift_that_holds_paths_on_a_step_is_refused(method):
+    sde = kc.SDE.parse("dx = -sign(x) dt + J dN; rate(dN) = 0.5; J ~ exponential(1)")
+    with pytest.raises(kc.ConvergenceError, match="give x some noise"):
+        kc.probability(sde, "x > 0", 30, 1, method=method, rtol=0.1)
+
+
+@pytest.mark.parametrize("claims", ["dN", "J dN; J ~ uniform(0.5, 1.5)", "J dN; J ~ gamma(2, 0.5)"])
+def test_ruin_without_capital_depends_only_on_the_mean_claim(claims):
+    tau = passage(f"dU = 1.5 dt - {claims}; rate(dN) = 1", "U < 0", 0)
+    assert_holds(tau.probability(), 2 / 3)
+
+
+def test_the_depth_of_ruin_is_exponential():
+    tau = passage(SURPLUS, "U < 0", 0)
+    assert_holds(tau.probability(through="U < -1"), 5 / 6 / math.e)
+
+
+def test_a_claim_can_ruin_at_once():
+    tau = passage(SURPLUS, "U < 0", [[0], [1], [-1]])
+    assert_holds(tau.pdf(0), [1, 1 / math.e, 0])
+    assert_holds(tau.pdf(0, through="U < -2"), [math.exp(-2), math.exp(-3), 0])
+
+
+@pytest.mark.parametrize("model", ["dx = 0.2*x dW", "dx = dt"])
+def test_a_jump_onto_a_closed_wall_has_left(model):
+    tau = passage(f"{model} - x dN; rate(dN) = 0.1", "x <= 0", 1)
+    assert_holds(tau.cdf(1), -math.expm1(-0.1))

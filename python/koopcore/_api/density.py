@@ -83,7 +83,9 @@ class Density:
         shown = [self._problem.model.index[name] for name in self.variables]
         origins, units = (np.array(own, float)[shown] for own in lattices[0][2:])
         problem = replace(self._problem, functions=(*variables, *(v**2 for v in variables)))
-        found = solved(problem, self._horizons, self._batch, replace(options, rtol=1e-6))
+        # A variance is a difference of these, so they get all the digits that are cheap.
+        rtol = options.rtol if options.is_sampled(problem, self._horizons.max() == np.inf) else 1e-6
+        found = solved(problem, self._horizons, self._batch, replace(options, rtol=rtol))
         mean, square = found.checked(found.values).reshape(2, len(variables), -1)
         reach = 8 * np.sqrt((square - mean**2).clip(0)) / units[:, None] + 2
         mean = (mean - origins[:, None]) / units[:, None]
@@ -138,6 +140,9 @@ class Density:
         count, options = _PLOTTED_POINTS[len(self.variables)], self._options.for_plot()
         if self._is_discrete:
             lines = self._count_lines(options)
+            if options.is_sampled(self._problem, self._horizons.max() == np.inf):
+                # The lines reach counts that no path meets.
+                options = replace(options, atol=FLOOR * options.rtol)
             places = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
             return lines, self._at(places, options, "probability")
         lines = covering_lines(self._problem, self._horizons, count, options)
@@ -159,7 +164,8 @@ class Density:
         ]
         values = result.value.reshape(len(titles), *map(len, lines))
         if self._is_discrete:
-            return question_plots.counts(lines, values, self.variables, titles)
+            errors = result.error.reshape(values.shape) if "sampling" in result.method else None
+            return question_plots.counts(lines, values, self.variables, titles, errors)
         return question_plots.density(lines, values, self.variables, titles)
 
     def __repr__(self) -> str:

@@ -154,8 +154,9 @@ _TEMPLATES = {
     "numbers each, sizes that do not change with time, and exits that are fixed walls; try "
     "{sampling}",
     Code.MASS_ON_STEP: "{name} has no noise that keeps it from sitting exactly on a step or a "
-    "wall, which the grid cannot tell. Move the step a little, or write a count as a "
-    "reaction",
+    "wall, which the grid cannot tell. Try {sampling}",
+    Code.HELD_ON_STEP: "the drift of {name} switches on the very step that is asked about, and may "
+    "hold paths there; give {name} some noise",
     Code.NEGATIVE_RATE_ON_GRID: "the rate of {jump} is negative where paths may go; write "
     "max(..., 0)",
     Code.NO_DENSITY: "there is no density: every path stays at {name} = {place:g}",

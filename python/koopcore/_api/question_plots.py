@@ -85,9 +85,14 @@ def density(
 
 
 def counts(
-    lines: Sequence[Floats], values: Floats, names: Sequence[str], titles: Sequence[str]
+    lines: Sequence[Floats],
+    values: Floats,
+    names: Sequence[str],
+    titles: Sequence[str],
+    errors: Floats | None = None,
 ) -> Any:
-    """Bars in one variable and cells in two, cut to where there is probability to see."""
+    """Bars in one variable and cells in two, cut to where there is probability to see. `errors`
+    are those of a sample."""
     shown = np.unique(np.linspace(0, len(titles) - 1, _MOST_PANELS).round().astype(int))
     figure, panels = _panels(len(shown), (4.4, 3.5))
     for k, axes in zip(shown, panels, strict=True):
@@ -97,6 +102,8 @@ def counts(
         faint = law[(law > 0) & (law < _FAINT * law.max())]
         floor = np.median(faint) / 10 if faint.sum() > _MUCH * law.sum() else None
         (_bars if len(lines) == 1 else _cells)(axes, cut, law, floor)
+        if errors is not None and len(lines) == 1:
+            axes.errorbar(cut[0], law, errors[k][window], fmt="none", ecolor="0.2", elinewidth=0.8)
         if max(law.shape) > _MOST_BARS:
             _mark_peak(axes, cut, law)
         labels = [_count_label(name, line) for name, line in zip(names, lines, strict=True)]

@@ -114,6 +114,7 @@ class Code(Enum):
     EXIT_TOO_IRREGULAR = auto()
     JUMPS_TOO_GENERAL = auto()
     MASS_ON_STEP = auto()
+    HELD_ON_STEP = auto()
     NEGATIVE_RATE_ON_GRID = auto()
     NO_DENSITY = auto()
     LAW_PAST_EXIT = auto()

@@ -117,3 +117,25 @@ def test_outlying_starts_are_not_read_from_the_face_of_the_box():
     law = stats.zipfian(1.25, 10, loc=2.5)
     result = kc.expectation(kc.SDE.parse("dx = -x dt + dW"), "x", 0.5, law, method="grid")
     assert_holds(result, law.mean() * math.exp(-0.5))
+
+
+@LOOSE
+def test_noise_that_grows_brings_paths_back_against_a_drift(rtol):
+    def scale(x):
+        return math.exp(0.00025 * math.atan(x))
+
+    def behind(y):
+        return integrate.quad(lambda z: 0.5 / (1 + z * z) / scale(z), -np.inf, y)[0]
+
+    truth = integrate.quad(lambda y: scale(y) * behind(y), 2, 2.1)[0]
+    tau = passage("dx = -0.0005 dt + 2*sqrt(1 + x^2) dW", "x > 2.1", 2, rtol)
+    assert_holds(tau.mean(), truth, rtol)
+
+
+def test_a_thin_front_that_travels_far_is_not_trusted_early():
+    sde = kc.SDE.parse("dS = 0.05*S dt + 0.2*S dW; dG = log(S) dt")
+    mean, sd = math.log(100) + 0.015, (0.04 / 3) ** 0.5
+    score = (mean - math.log(90)) / sd
+    truth = math.exp(mean + sd**2 / 2) * stats.norm.cdf(score + sd) - 90 * stats.norm.cdf(score)
+    result = kc.expectation(sde, "max(exp(G) - 90, 0)", 1, [100, 0], rtol=0.01, method="grid")
+    assert_holds(result, truth, 0.01)

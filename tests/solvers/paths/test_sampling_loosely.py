@@ -147,3 +147,15 @@ def test_advice_leads_to_an_answer(impatient, observable, rtol, advice, truth):
     name, value = sorted(re.search(advice, str(caught.value)).groups(), reverse=True)
     assert_within(caught.value.result, truth)
     assert_within(sampled("dx = dW", observable, 1, 0, **{"rtol": rtol, name: float(value)}), truth)
+
+
+@pytest.mark.parametrize(
+    ("model", "condition"),
+    [
+        ("dx = -5 dt + dW; reflect(x) = [0, inf]", "x > 0.1"),
+        ("dx = -sign(x) dt + 0.4 dW", "abs(x) > 0.08"),
+    ],
+)
+def test_steps_resolve_the_layer_in_which_a_drift_holds_the_paths(model, condition):
+    result = kc.probability(kc.SDE.parse(model), condition, 10, 1, method="sampling", rtol=0.2)
+    assert abs(result.value - math.exp(-1)) <= result.error

@@ -140,10 +140,17 @@ def _later(
 def _at_start(problem: Problem, settings: Settings) -> Answer | None:
     if problem.starts.points is not None:
         values = np.array(problem.at_start(problem.observables))[None]
+        doubt = np.zeros_like(values)
+        if problem.is_rate and Feature.JUMPS in problem.features:
+            from .first_jump import first_rate
+
+            values[:], doubt[:] = first_rate(problem)
         if problem.until is not None:
             has_left, paid = problem.left_at_start()
-            values = np.where(has_left, paid, values)
-        return Answer(values, 4e-16 * np.abs(values), "grid")
+            values, doubt = np.where(has_left, paid, values), doubt * ~has_left
+        errors = 4e-16 * np.abs(values) + doubt
+        is_met = not doubt.any() or settings.met(values, errors).all()
+        return Answer(values, errors, "grid", [] if is_met else [Failure(Code.GRID_STALLED)])
     if problem.until is None and problem.kink is None and problem.can_expand:
         system = closed.find_for(problem, [0.0], settings)
         if system is not None:

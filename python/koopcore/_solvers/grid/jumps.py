@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..._model.generator import Jump
-from ..._model.scales import root_between
+from ..._model.scales import root_between, switches
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
 from .axis import Axis, Indices
@@ -72,13 +72,16 @@ class Landings:
         return places
 
     def _edges(self, edges: Floats) -> Floats:
-        """With one more for each wall, at the score that lands on it."""
-        mark, found = self._jump.marks[0], [edges]
-        for axis, _, end in self._walls():
+        """With one more for each wall, and for each kink in what is paid beyond it, at the score
+        that lands there."""
+        mark, found, variables = self._jump.marks[0], [edges], self._equation.variables
+        breaks = [variables[axis] - end.place for axis, _, end in self._walls()]
+        breaks += switches(end.payoff_beyond for *_, end in self._walls())
+        for gap in dict.fromkeys(breaks):
 
-            def excess(scores: Floats, axis: int = axis, place: float = end.place) -> Floats:
+            def excess(scores: Floats, gap: sp.Expr = gap) -> Floats:
                 landed = self._landed({mark.symbol: quantile(mark)(scores)}, mirrored=False)
-                return landed[axis] - place + 0 * scores
+                return self._equation.sample(gap, landed) + 0 * scores
 
             changes = np.diff(excess(edges) >= 0)
             first = changes.argmax(axis=-1)[..., None]

@@ -27,6 +27,8 @@ _APART = 4
 # Each peak costs nodes, and a jump's matrix is dense. Later peaks are wider and lighter.
 _MOST_JUMPS = 4
 _RAREST = 1e-15
+# After these the solution has enough derivatives for six digits.
+_LATER_ECHOES = 2
 # Two roots that agree to this share are one, found twice.
 _SAME_PLACE = 1e-14
 
@@ -96,6 +98,18 @@ class Line:
                 )
                 if not edge.is_zero:
                     found += crossings(self.function(self.symbol + edge - place), points).tolist()
+        return found
+
+    def echoes_of(self, wall: float, points: Floats) -> list[float]:
+        """The kinks that an exit leaves one jump away. Without noise, a jump of one size passes
+        each on to the next, one derivative smoother."""
+        equation, found = self.equation, self.landing_on(wall, points)
+        is_sharp = equation.variance(self.axis) == 0 and not any(j.marks for j in equation.jumps)
+        latest = found
+        for _ in range(_LATER_ECHOES if is_sharp and len(found) == 1 else 0):
+            places = (self.chart.to_x(np.float64(y))[0] for y in latest)
+            latest = [y for place in places for y in self.landing_on(place, points)]
+            found = found + latest
         return found
 
     def landing_zones(self, bulk: tuple[float, float], duration: float) -> list[Cluster]:

@@ -109,7 +109,8 @@ class Span:
         kinks = line.switches((*equation.coefficients, equation.running), points)
         layers = landmarks.layers(line, points) + landmarks.narrow_zones(kinks)
         layers += [spot for spot in self.spots if self.box[0] <= spot.centre <= self.box[1]]
-        sharp = [*self.sharp_places, *line.switches(equation.observables, points)]
+        steps = line.switches(equation.observables, points)
+        sharp = [*self.sharp_places, *steps]
         for side, end in enumerate(self.ends):
             if self.is_periodic or self.is_open(side):
                 continue
@@ -117,9 +118,12 @@ class Span:
             kinks += [place] * end.is_rough
             sharp += [place] * (end.wall is Wall.EXIT)
             if end.wall is Wall.EXIT:
-                kinks += line.landing_on(end.place, points)
+                kinks += line.echoes_of(end.place, points)
                 layers += [Cluster(place, 2 * reach) for reach in line.reaches_of_jumps(place)]
             layers += self._wall_layer(side)
+            if equation.variance(line.axis) == 0 and steps:
+                # Mass can gather on the wall itself, and must be told from a step beside it.
+                layers += landmarks.narrow_zones([place, steps[-side]])
             if equation.size < (2 if end.wall is Wall.DEGENERATE else 3):
                 # One-sided differences have a lower order, which closer nodes make up for.
                 layers.append(Cluster(place, 0.3 / stretch.density(place), FEATURE))
@@ -219,7 +223,9 @@ def axes_of(layout: Layout, fineness: float, settings: Settings) -> list[Axis]:
     settings.check(TASK, _BYTES_PER_NODE_AND_AXIS * len(axes) * math.prod(a.size for a in axes))
     if max(axis.size for axis in axes) > _MOST_NODES_PER_AXIS:
         raise Refusal(Code.GRID_STALLED)
-    moved = (axes[i].size for jump in layout[0].line.equation.jumps for i in jump.sizes)
+    moved = (
+        axes[i].size for jump in layout[0].line.equation.jumps if jump.marks for i in jump.sizes
+    )
     if sum(size**2 for size in moved) > _JUMP_ENTRIES_PER_SECOND * settings.seconds_left():
         raise Refusal(Code.OUT_OF_TIME, task=TASK, seconds=settings.time_limit)
     return axes
@@ -229,6 +235,20 @@ def escapes(layout: Layout, axis: int, side: int) -> bool:
     """Whether the drift leads outwards from a face on, for good and wherever paths meet it."""
     outward = _outward_drift(layout, axis, side)
     return bool((outward[:, 0] > 0).all() and not (outward < 0).any())
+
+
+def outruns_noise(span: Span, side: int) -> bool:
+    """Feller's test, for a drift that leads outwards: noise that grows fast enough brings every
+    path back all the same. The Peclet number must pass 1 far out, or be on its way there."""
+    places = span.beyond(side)[[0, -1]]
+    with np.errstate(all="ignore"):
+        near, far = (
+            2
+            * (places - sum(span.bulk) / 2)
+            * span.line.mean_speed(places)
+            / span.line.motion(places)[1]
+        )
+    return not far <= min(1, 2 * near)
 
 
 def returns(layout: Layout, axis: int, side: int) -> bool:

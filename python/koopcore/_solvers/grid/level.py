@@ -63,6 +63,11 @@ class Level:
     ripples: Floats | None = None
 
     @property
+    def size(self) -> Any:
+        """Of each value. One that is small beside its scale is judged by a tenth of that."""
+        return np.abs(self.values) + self.scale / 10
+
+    @property
     def noise(self) -> Any:
         """All of its error but that of the spacing."""
         return sum(self.leaks.values()) + self.slowing + self.rounding

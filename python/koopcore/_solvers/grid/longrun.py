@@ -16,7 +16,7 @@ from ..._problem.settings import Settings
 from ..._runtime.failures import Code, Refusal
 from . import leak
 from .density import as_density
-from .layout import Layout, axes_of, escapes
+from .layout import Layout, axes_of, escapes, outruns_noise
 from .level import Claim, Level, occupied, ripples
 from .linear import factorised, restricted
 from .pilot import PATHS, Paths
@@ -153,7 +153,9 @@ class LongRun:
         equation, starts, coarse = layout[0].line.equation, self._starts, bool(count % 2)
         faces = leak.open_faces(layout)
         frozen = [
-            (i, side) for i, side in faces if equation.killing == 0 and escapes(layout, i, side)
+            (i, side)
+            for i, side in faces
+            if equation.killing == 0 and escapes(layout, i, side) and outruns_noise(layout[i], side)
         ]
         scheme = Scheme(equation, axes_of(layout, fineness, self._settings), frozen)
         cloud = self._paths.cloud
@@ -218,6 +220,10 @@ class LongRun:
             cost = there[0] + scale
             if face in frozen:
                 share, amounts = leak.after_escape(layout[face[0]], face[1])
+                if equation.has_orders:
+                    # The paths that do come back have been away for about the longest time here.
+                    orders = np.arange(len(rows))
+                    cost = cost + np.cumprod(orders.clip(1)) * (2 * np.abs(drain).max()) ** orders
                 cost = share * cost + amounts + (equation.places is not None)
                 # The face absorbs, so the visits beside it say little of how many paths it takes.
                 on_face = scheme.flat(scheme.face(*face)) > 0

@@ -135,7 +135,7 @@ class Pilot:
         is_late |= moves.any() & ~np.logical_or.accumulate(moves[::-1])[::-1]
         coordinates = np.moveaxis(paths.points, 2, 0)
         exits = _exits(self._equation, beyond=True)
-        gaps = [self._equation.sample(gap, coordinates) for gap, _ in exits]
+        gaps = [self._equation.sample(gap, coordinates) for gap, *_ in exits]
         if gaps:
             # Paths that are so much farther from every exit than they began, and than a jump is
             # long, will hardly return.
@@ -215,7 +215,7 @@ def _step(equation: Equation) -> _core.Program:
     rate = add([0.5, start.value(equation.killing)], [0.5, end.value(equation.killing)])
     kept = add([weight, before.emit("exp", add([-1.0, rate, dt]))])
     paid: list[Sequence[Value]] = []
-    for gap, payoff in _exits(equation):
+    for gap, payoff, _ in _exits(equation):
         survives = start.survival(gap, end, equation.variables, equation.covariance, dt)
         paid.append([kept, add([1.0], [-1.0, survives]), end.value(payoff)])
         kept = add([kept, survives])
@@ -241,10 +241,9 @@ def _step(equation: Equation) -> _core.Program:
             moved[i] = add([moved[i]], [happens, leap := here.value(part)])
             coarseness[i].append([0.3, chance, chance, leap, leap])
             leaps[i].append([before.emit("abs", chance), leap, leap])
-        for gap, payoff in _exits(equation, beyond=True):
-            # A path that lands on the wall is left to the next step.
-            side = before.emit("sign", at(moved, late).value(gap))
-            is_inside = before.emit("min", add([side], [1.0]), 1.0)
+        for gap, payoff, is_strict in _exits(equation, beyond=True):
+            side = add([before.emit("sign", at(moved, late).value(gap))], [float(is_strict)])
+            is_inside = before.emit("min", before.emit("max", side, 0.0), 1.0)
             paid.append([kept, add([1.0], [-1.0, is_inside]), at(moved, late).value(payoff)])
             kept = add([kept, is_inside])
         moved = _confined(before, equation, moved)
@@ -311,12 +310,16 @@ def _confined(builder: Builder, equation: Equation, point: Sequence[Value]) -> l
     return confined
 
 
-def _exits(equation: Equation, beyond: bool = False) -> list[tuple[sp.Expr, sp.Expr]]:
-    """For each, an expression that is positive inside, and the payoff."""
+def _exits(equation: Equation, beyond: bool = False) -> list[tuple[sp.Expr, sp.Expr, bool]]:
+    """For each, an expression that is positive inside, the payoff, and whether it is strict."""
     exits = [
-        (inward * (variable - end.place), end.payoff_beyond if beyond else end.payoff)
+        (
+            inward * (variable - end.place),
+            end.payoff_beyond if beyond else end.payoff,
+            end.is_strict,
+        )
         for variable, pair in zip(equation.variables, equation.ends, strict=True)
         for inward, end in zip((1, -1), pair, strict=True)
         if end.wall is Wall.EXIT and (beyond or end.admits_creeping)
     ]
-    return exits if equation.gap is None else [*exits, (equation.gap, equation.gap_payoff)]
+    return exits if equation.gap is None else [*exits, (equation.gap, equation.gap_payoff, False)]

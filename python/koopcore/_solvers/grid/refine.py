@@ -30,6 +30,8 @@ _MOST_WIDENINGS = 16
 _WIDEST_STEP = 3.0
 _MOST_BOOST = 2.5
 _MOST_OBJECTIONS = 2
+# Until changes are below this share of the answer, they need not fall at the order of the method.
+_ASYMPTOTIC_CHANGE = 1e-3
 # Grids that differ by this share of the answer's size resolve nothing, and bound no error.
 _GROSS_CHANGE = 0.1
 # Two ratios of changes that agree to this share are no chance.
@@ -80,12 +82,14 @@ class Box:
 
     @property
     def has_two_orders(self) -> bool:
-        """Differences have a lower order at a wall, and across a kink that no noise smooths."""
+        """Differences have a lower order at a wall, and across a kink that no noise smooths: one
+        of a variable without noise, or one that the equation itself keeps renewing."""
         for span in self.layout:
             line, equation = span.line, span.line.equation
             has_wall = not span.is_periodic and not (span.is_open(0) and span.is_open(1))
-            is_kinked = any(part.has(line.symbol) for part in switches(equation.observables))
-            if has_wall or (is_kinked and equation.variance(line.axis) == 0):
+            lasting = (*equation.coefficients, equation.running)
+            lasting += equation.observables if equation.variance(line.axis) == 0 else ()
+            if has_wall or any(part.has(line.symbol) for part in switches(lasting)):
                 return True
         return False
 
@@ -116,8 +120,7 @@ def _aim(level: Level, box: Box, tolerance: Floats) -> Floats:
     share = _CHEAP_SHARE if equation.jumps or equation.varies_in_time else 1
     if math.prod(level.shape) > share * _CHEAP_NODES[equation.size > 1]:
         return tolerance
-    # As for a density by default: a value that is small beside its scale needs fewer digits.
-    strict = _STRICT_RTOL[equation.size > 1] * (np.abs(level.values) + level.scale / 10)
+    strict = _STRICT_RTOL[equation.size > 1] * level.size
     return np.where(strict < tolerance / 2, strict, tolerance)
 
 
@@ -273,14 +276,17 @@ def _resolution(
     earlier = np.maximum(older[-1], older[0] / gain)
     noise = levels[-2].noise + levels[-1].noise
     rate = np.clip(np.nan_to_num((last - noise) / earlier), 0, _SLOWEST_RATIO)
+    cautious = 2 * np.maximum(last, earlier / ratio**2) * np.maximum(2, rate / (1 - rate))
     if is_low_order:
-        return 2 * np.maximum(last, earlier / ratio**2) * np.maximum(2, rate / (1 - rate))
+        return cautious
     # Three grids cannot show that the changes have begun to fall at the order of the method.
     floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
     if has_two_orders and len(levels) > 3:
         # Errors of two orders cancel on one grid, and then stay level over two close ones.
         floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2 * (ratio < 1.3))
-    return np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))
+    hopeful = np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))
+    is_early = older[-1] > _ASYMPTOTIC_CHANGE * levels[-1].size
+    return np.where(is_early, np.maximum(cautious, hopeful), hopeful)
 
 
 def _remainder(levels: Sequence[Level]) -> Any:

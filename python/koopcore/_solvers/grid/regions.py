@@ -95,7 +95,11 @@ def regions(equation: Equation, starts: Starts) -> Iterator[Region]:
                     )
             return
     equation = with_own_walls(equation, sample)
+    for symbol, (low, high) in zip(equation.variables, equation.ends, strict=True):
+        if low.place == high.place:  # an exit on a reflecting wall, with the start between them
+            raise Refusal(Code.MASS_ON_STEP, name=symbol)
     _require_plain_jumps(equation, sample)
+    _require_no_step_on_sticky_walls(equation, sample)
     if starts.points is not None:
         _require_live_starts(equation, starts.points)
     if equation.places is not None:
@@ -137,6 +141,21 @@ def _require_plain_jumps(equation: Equation, starts: Floats) -> None:
         )
         if is_on_step or (is_lattice and is_cut):
             raise Refusal(Code.MASS_ON_STEP, name=symbol)
+
+
+def _require_no_step_on_sticky_walls(equation: Equation, starts: Floats) -> None:
+    """Without noise, a drift holds paths on a reflecting wall, as it does an empty queue."""
+    steps = [step.args[0] for part in equation.parts for step in part.atoms(*DISCONTINUOUS)]
+    at_starts = {TIME: equation.t0, **dict(zip(equation.variables, starts.T, strict=True))}
+    for axis, symbol in enumerate(equation.variables):
+        for inward, end in zip((1, -1), equation.ends[axis], strict=True):
+            if end.wall is not Wall.REFLECTING or equation.variance(axis) != 0:
+                continue
+            on_wall = at_starts | {symbol: np.float64(end.place)}
+            drift = equation.drift[axis]
+            holds = drift.free_symbols - {symbol} or inward * excess_at(drift, on_wall) <= 0
+            if holds and any(s.has(symbol) and np.any(excess_at(s, on_wall) == 0) for s in steps):
+                raise Refusal(Code.MASS_ON_STEP, name=symbol)
 
 
 def _require_live_starts(equation: Equation, starts: Floats) -> None:

@@ -13,6 +13,7 @@ from ..._model.scales import switches
 from ..._numerics.arrays import EPSILON, Floats
 from ..._problem.problem import Problem
 from ..._problem.settings import Settings
+from ..._problem.sliding import require_no_sliding
 from ..._runtime.errors import ModelError
 from ..._runtime.failures import Code, Failure
 from ..base import Answer
@@ -37,6 +38,7 @@ _WIDEST_RATIO = 300
 def solve(
     problem: Problem, times: Sequence[float], box: Floats | None, settings: Settings
 ) -> Answer:
+    require_no_sliding(problem)
     answer = Answer.unknown(problem, times, "grid")
     settings.progress.stage = "grid"
     for part in _parts(problem, times, answer):
@@ -179,8 +181,10 @@ def _in_region(
         is_seen = witness.confirms(pilot, paths, level.claims, largest)
         return is_seen or witness.steps_over_costs(layout, paths)
 
-    is_low_order = equation.gap is not None or is_oblique(
-        (*equation.coefficients, *equation.sources), equation.variables
+    is_low_order = (
+        has_atoms
+        or equation.gap is not None
+        or is_oblique((*equation.coefficients, *equation.sources), equation.variables)
     )
 
     def on_grids(settings: Settings) -> Refined:

@@ -52,6 +52,8 @@ def _ends(equation: Equation, starts: Floats) -> tuple[tuple[End, End], ...]:
         pair = []
         for inward, end, edge in zip((1, -1), given, (own.min(), own.max()), strict=True):
             between = [p for p in places if 0 <= inward * (edge - p) <= inward * (edge - end.place)]
+            # From a start on an exit's wall, that place cannot be the opposite end too.
+            between = [p for p in between if p != given[inward > 0].place]
             for place in between[::-inward]:
                 reach = np.abs(own - place).max() or _spacing(places, place)
                 found = _classify(equation, axis, place, inward * reach, starts)

@@ -175,9 +175,10 @@ def _vector(matrix: Any, value: complex, weights: Floats) -> Any:
     except RuntimeError:
         return np.full(len(weights), np.nan)
     vector = np.random.default_rng(0).uniform(size=len(weights)) + 0j
-    for _ in range(3):
-        vector = factors.solve(vector)
-        vector /= vector[np.abs(vector).argmax()]
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            vector = factors.solve(vector)
+            vector /= vector[np.abs(vector).argmax()]
     return vector
 
 

@@ -46,10 +46,14 @@ def noise_count(model: Model) -> int:
     return model.size if columns is None else len(columns)
 
 
-def confined(layout: Layout, builder: Builder, point: Point, bounces: int = 1) -> Point:
-    """A point past a wall is mirrored in it, which has weak order 1, or else put on it."""
+def confined(layout: Layout, builder: Builder, point: Point, most: int | None = None) -> Point:
+    """A point past a wall is mirrored in it up to `most` times, or else put on it.
+
+    By default that is once, which has weak order 1. A drift without noise holds a path on the wall.
+    """
     point = list(point)
     for i, (low, high) in layout.walls.items():
+        bounces = int(layout.generator.variance(i) != 0) if most is None else most
         ends = [end for end in ((1.0, low), (-1.0, high)) if math.isfinite(end[1])]
         for inward, place in ends * (bounces if len(ends) == 2 else min(bounces, 1)):
             distance = builder.emit("abs", builder.sum([point[i]], [-place]))
@@ -137,7 +141,7 @@ def _runge_kutta(
             total[i] = add([total[i]], [weight / 6, slope, dt])
             stage[i] = add([point[i]], [reach, slope, dt])
         if reach:
-            stage = confined(layout, builder, stage, bounces=0)
+            stage = confined(layout, builder, stage, most=0)
     return confined(layout, builder, total)
 
 

@@ -8,6 +8,8 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
+from ..._language.equations import TIME
+from ..._model.numeric import evaluate
 from ..._model.periods import common_period
 from ..._numerics.arrays import Floats
 from ..._runtime.failures import Code, Refusal
@@ -20,6 +22,8 @@ MOST_DOUBLINGS = 40
 MOST_WORK = 2.5e9
 #: The share of the tolerance that is left for what comes after the horizon.
 LATE_SHARE = 0.1
+# The scales of time that are tried, in whatever units the model has.
+_TIMES = 4.0 ** np.arange(-25, 30)
 
 
 def digits_wanted(job: Job) -> float:
@@ -47,11 +51,21 @@ def wrapping(job: Job) -> Callable[[Floats], Floats]:
     return wrapped
 
 
+def _wait_for_a_jump(job: Job) -> float:
+    """Without noise, the paths do not begin to spread before it. Zero with noise or an exit."""
+    generator = job.model.generator
+    if generator.covariance or job.walker.has_weight:
+        return 0.0
+    start = {TIME: job.quantity.t0, **dict(zip(job.model.variables, job.centre, strict=True))}
+    rate = float(sum(evaluate(jump.rate, start) for jump in generator.jumps))
+    return min(1 / rate, _TIMES[-1]) if rate > 0 else 0.0
+
+
 def first_time(job: Job) -> float:
     """When the paths first stop spreading as they began to, in whatever units."""
     watched, size, last, wrapped = job.with_states(), job.model.size, 0.0, wrapping(job)
     start = watched.trace(Nodes.through([0.0], NO_MARKS, 1.0), 64)[0][:, 0, -size - 1 :]
-    for time in 4.0 ** np.arange(-25, 30):
+    for time in _TIMES[_wait_for_a_jump(job) / 4 <= _TIMES]:
         states = watched.trace(Nodes.through([time], NO_MARKS, time / 4), 64)[0][:, 0, -size - 1 :]
         moved = np.abs(wrapped(states) - wrapped(start)).sum()
         if not states[:, -1].sum() > start[:, -1].sum() / 2 or (

@@ -10,6 +10,7 @@ import numpy as np
 from ..._problem.problem import Problem
 from ..._problem.readouts import Laws
 from ..._problem.settings import Settings
+from ..._problem.sliding import require_no_sliding
 from ..._runtime.failures import Code, Refusal
 from ..base import Answer
 from ..paths.nodes import Nodes
@@ -24,6 +25,7 @@ _NO_STEPS = Nodes.through([0.0], np.empty(0), 1.0)
 
 
 def solve(problem: Problem, times: Sequence[float], seed: int, settings: Settings) -> Answer:
+    require_no_sliding(problem)
     answer = Answer.unknown(problem, times, "sampling")
     quantity, points, meter = Quantity.of(problem), problem.starts.points, Meter()
     answer.sizes = np.zeros(problem.shape[0])

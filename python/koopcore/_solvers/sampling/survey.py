@@ -77,6 +77,8 @@ def survey(
                 resolved = _resolving_step(job, fine.cloud, dt, end)
                 resolved = zones.resolving_step(job, fine.cloud, resolved, end)
                 resolved = min(resolved, stiffness.longest_step(job, fine.cloud[1:], end))
+                resolved = min(resolved, zones.layer_time(job, fine.cloud, dt, end))
+                resolved = min(resolved, _time_between_jumps(job, fine.cloud, end))
                 if resolved == dt:
                     return Survey(nodes, dt, fine.values, fine.weights, fine.cloud, lifetime)
                 dt = min(dt, 2 * resolved)
@@ -123,6 +125,17 @@ def _lifetime(watched: Job, end: float) -> float:
     weights = np.nan_to_num(watched.trace(nodes, _PATHS)[0][..., -1]).clip(0, 1).mean(axis=0)
     mass = weights * times
     return float(mass @ times / mass.sum()) if mass.any() else math.inf
+
+
+def _time_between_jumps(job: Job, cloud: Floats, end: float) -> float:
+    """Infinite without a wall. At one, the order of jumps and flow decides what happens, and all
+    steps that hold many jumps get it equally wrong."""
+    generator = job.model.generator
+    if not (generator.jumps and (job.model.domain.walls or job.quantity.until is not None)):
+        return math.inf
+    here = {TIME: job.quantity.t0 + end / 2, **dict(zip(job.model.variables, cloud.T, strict=True))}
+    rate = float(np.median(sum(evaluate(jump.rate, here) for jump in generator.jumps)))
+    return 1 / rate if rate > 0 else math.inf
 
 
 def _resolving_step(job: Job, cloud: Floats, dt: float, end: float) -> float:

@@ -73,16 +73,15 @@ def resolving_step(
     ]
     if not sought:
         return dt
-    here = _at(job, cloud, end / 2)
-    speeds, variances = (
-        np.nan_to_num([np.median(np.abs(evaluate(part, here))) for part in parts])
-        for parts in (generator.drift, map(generator.variance, range(job.model.size)))
-    )
+    # Under geometric noise most paths end where they hardly move, so the start counts too.
+    speeds, variances = np.maximum(*(_motion(job, own, end) for own in (cloud, job.centre[None])))
     strides, longest = speeds * dt + np.sqrt(variances * dt), dt
     search = _Search(job, cloud if visited is None else visited, strides, end / 2)
     for part, marker, fair_step in sought:
         for zone in search.zones(part, marker):
-            speed, variance = speeds[zone.variable], variances[zone.variable]
+            beside = cloud.copy()
+            beside[:, zone.variable] = zone.place + zone.width
+            speed, variance = _motion(job, beside, end)[:, zone.variable]
             if part == generator.drift[zone.variable]:
                 speed = max(speed, zone.height)
             # The step that goes one width, and the one below which noise outweighs the drift.
@@ -95,6 +94,46 @@ def resolving_step(
                 name = job.model.variables[zone.variable].name
                 raise Refusal(Code.ZONE_TOO_NARROW, name=name, place=zone.place)
     return float(longest)
+
+
+def layer_time(job: Job, cloud: Floats, dt: float, end: float) -> float:
+    """How long paths take to cross the layer in which a drift holds them: against a reflecting
+    wall, or about a place where it turns sharply. Longer steps overshoot it, so a bounded
+    observable reads the same on all of them. A polynomial does not, and needs no such limit."""
+    model, shortest = job.model, math.inf
+    if all(part.is_polynomial() for row in job.quantity.rows for part in row):
+        return shortest
+    for i, (symbol, drift) in enumerate(zip(model.variables, model.generator.drift, strict=True)):
+        walls = [place for place in model.domain.walls.get(i, ()) if math.isfinite(place)]
+        variance = model.generator.variance(i)
+        if variance == 0 or not (places := [*walls, *landmarks(job, drift, cloud, symbol)]):
+            continue
+        speed, noise = _motion(job, cloud, end)[:, i]
+        stride, middle = speed * dt + math.sqrt(noise * dt), _at(job, np.median(cloud, 0), end / 2)
+        for place in places:
+            if np.abs(cloud[:, i] - place).min() > _STEPS_BEYOND * stride:
+                continue
+            offsets = np.outer([-stride, stride], _HALVINGS)
+            beside = middle | {symbol: place + offsets}
+            pull = -evaluate(drift, beside) * offsets
+            is_held = pull > evaluate(variance, beside)
+            # A wall holds from one side, and a turn of the drift only from both.
+            low, high = model.domain.walls.get(i, (-math.inf, math.inf))
+            is_held &= (low < beside[symbol]) & (beside[symbol] < high)
+            if place in walls or is_held.any(axis=1).all():
+                shortest = min(shortest, np.min(offsets**2 / pull, initial=np.inf, where=is_held))
+            if shortest < dt and shortest * _MOST_STEPS < end:
+                raise Refusal(Code.ZONE_TOO_NARROW, name=symbol.name, place=place)
+    return float(shortest)
+
+
+def _motion(job: Job, points: Floats, end: float) -> Floats:
+    """[speed, variance][variable]: the medians over some points."""
+    here, generator = _at(job, points, end / 2), job.model.generator
+    rows = (generator.drift, map(generator.variance, range(job.model.size)))
+    return np.nan_to_num(
+        [[np.median(np.abs(evaluate(part, here))) for part in own] for own in rows]
+    )
 
 
 def narrow_height(job: Job, expr: sp.Expr, cloud: Floats, end: float) -> float:
