@@ -228,3 +228,9 @@ def test_a_claim_can_ruin_at_once():
 def test_a_jump_onto_a_closed_wall_has_left(model):
     tau = passage(f"{model} - x dN; rate(dN) = 0.1", "x <= 0", 1)
     assert_holds(tau.cdf(1), -math.expm1(-0.1))
+
+
+def test_a_neuron_at_rest_fires_at_an_input_that_just_reaches_its_threshold():
+    model = "dv = -v dt + dN; rate(dN) = 1"
+    assert_holds(passage(model, "v >= 1", 0).mean(), 1)
+    assert passage(model, "v > 1", 0, rtol=0.05).mean().value > 1.8

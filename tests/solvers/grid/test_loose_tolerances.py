@@ -139,3 +139,14 @@ def test_a_thin_front_that_travels_far_is_not_trusted_early():
     truth = math.exp(mean + sd**2 / 2) * stats.norm.cdf(score + sd) - 90 * stats.norm.cdf(score)
     result = kc.expectation(sde, "max(exp(G) - 90, 0)", 1, [100, 0], rtol=0.01, method="grid")
     assert_holds(result, truth, 0.01)
+
+
+def test_a_share_with_a_weak_drift_may_never_halve():
+    tau = passage("dS = 0.021*S dt + 0.2*S dW", "S <= 50", 100, 1e-3)
+    assert_holds(tau.probability(), 0.5**0.05, 1e-3)
+
+
+def test_an_average_that_is_far_in_the_money():
+    sde, sd = kc.SDE.parse("dx = 0.1 dW; dA = x dt"), 0.1 / 3**0.5
+    truth = sd * stats.norm.pdf(0.1 / sd) + 0.1 * stats.norm.cdf(0.1 / sd)
+    assert_holds(kc.expectation(sde, "max(A - 4.9, 0)", 1, [5, 0], rtol=0.01), truth, 0.01)

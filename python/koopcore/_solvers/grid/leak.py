@@ -142,9 +142,9 @@ def change_since_midway(scheme: Scheme, span: Span, side: int, values: Floats) -
     return np.ptp(values[:, layers[:depth]], axis=1).max(axis=1)
 
 
-def after_escape(span: Span, side: int) -> tuple[float, Floats]:
+def after_escape(span: Span, side: int) -> tuple[float, Floats, float]:
     """For paths that drift off for good: the share of the answer, and the amount in each row,
-    that stopping them on the face may change."""
+    that stopping them on the face may change; and their chance of coming halfway back."""
     line, equation = span.line, span.line.equation
     places, inside = span.beyond(side), span.points(*span.box, 33)
     samples = range(len(line.others))
@@ -168,5 +168,5 @@ def after_escape(span: Span, side: int) -> tuple[float, Floats]:
     way = np.linspace((sum(span.bulk) / 2 + span.box[side]) / 2, span.box[side], 33)
     climbs = [np.mean(2 * np.divide(*line.motion(way, k))) * (way[-1] - way[0]) for k in samples]
     # With jumps, the caller measures the chance of a return.
-    share += 0 if equation.jumps_on(line.axis) else np.exp(-max(np.min(climbs), 0))
-    return share, np.array([change(part)[0] for part in equation.observables])
+    returning = 0 if equation.jumps_on(line.axis) else np.exp(-max(np.min(climbs), 0))
+    return share, np.array([change(part)[0] for part in equation.observables]), returning

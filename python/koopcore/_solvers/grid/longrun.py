@@ -219,12 +219,17 @@ class LongRun:
                 met[face] = decay / scheme.axes[face[0]].step
             cost = there[0] + scale
             if face in frozen:
-                share, amounts = leak.after_escape(layout[face[0]], face[1])
+                share, amounts, returning = leak.after_escape(layout[face[0]], face[1])
                 if equation.has_orders:
                     # The paths that do come back have been away for about the longest time here.
                     orders = np.arange(len(rows))
-                    cost = cost + np.cumprod(orders.clip(1)) * (2 * np.abs(drain).max()) ** orders
-                cost = share * cost + amounts + (equation.places is not None)
+                    away = np.cumprod(orders.clip(1)) * (2 * np.abs(drain).max()) ** orders
+                    cost = cost + away
+                # Back at midway a path is worth what the grid says there, and may escape again.
+                gain_back = 2 * leak.change_since_midway(scheme, layout[face[0]], face[1], limits)
+                gain_back[1:] += away[1:] if equation.has_orders else 0
+                back = returning * np.fmin(cost, gain_back / (1 - returning))
+                cost = share * cost + back + amounts + (equation.places is not None)
                 # The face absorbs, so the visits beside it say little of how many paths it takes.
                 on_face = scheme.flat(scheme.face(*face)) > 0
                 chance = np.maximum(chance, chain.inflow(visits, on_face) + probe[on_face].sum())

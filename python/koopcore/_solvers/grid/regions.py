@@ -120,7 +120,13 @@ def _require_plain_jumps(equation: Equation, starts: Floats) -> None:
             continue
         own = [step for step in steps if step.has(symbol)]
         rests = equation.sample(equation.drift[axis], starts.T) == 0
-        edges = own + [symbol - end.place for end in equation.ends[axis] if end.wall is Wall.EXIT]
+        # From an end of the range, the nodes beside it land past a closed wall too.
+        is_at_end = np.isin(
+            starts[rests + np.zeros(len(starts), bool), axis],
+            [e.place for e in equation.ends[axis]],
+        ).all()
+        exits = [end for end in equation.ends[axis] if end.wall is Wall.EXIT]
+        edges = own + [symbol - end.place for end in exits if end.is_strict or not is_at_end]
         landings = [
             edge.xreplace({symbol: symbol + jump.sizes[axis]})
             for jump in equation.jumps_on(axis)

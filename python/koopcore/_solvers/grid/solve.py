@@ -22,6 +22,7 @@ from . import witness
 from .atoms import Atoms
 from .equation import UNBOUNDED
 from .exits import Bounded, bounded
+from .frame import comoving
 from .layout import Layout, lay_out
 from .level import Level
 from .longrun import LongRun
@@ -168,6 +169,9 @@ def _in_region(
     pilot = Pilot(equation, settings)
     paths = pilot.explore(just_inside(equation, starts.draw(PATHS)), times)
     witness.require_no_mass_on_steps(equation, paths, times)
+    if box is None and times[-1] < math.inf and (moving := comoving(equation, paths)):
+        equation, pilot = moving, Pilot(moving, settings)
+        paths = pilot.explore(paths.points[0], times)
     layout = lay_out(equation, starts, paths, times, box)
     has_atoms = Atoms.matter(equation, starts, times)
     atoms = Atoms(equation, starts, paths, times, settings) if has_atoms else None

@@ -236,8 +236,8 @@ class Transient:
             cost = there + scale
             is_stuck = chance.max() > 1e-3 or span.box[face[1]] == span.limits[face[1]]
             if is_stuck and not equation.jumps and escapes(layout, *face):
-                share, amounts = leak.after_escape(span, face[1])
-                cost = np.fmin(cost, share * cost + amounts[:, None])
+                share, amounts, returning = leak.after_escape(span, face[1])
+                cost = np.fmin(cost, (share + returning) * cost + amounts[:, None])
             leaks[face] = chance[:, None] * cost * gain
             if equation.jumps:
                 count, there = leak.jumped(scheme, face, sweep.rates, sweep.visits, end)
