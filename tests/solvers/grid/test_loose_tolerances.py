@@ -150,3 +150,14 @@ def test_an_average_that_is_far_in_the_money():
     sde, sd = kc.SDE.parse("dx = 0.1 dW; dA = x dt"), 0.1 / 3**0.5
     truth = sd * stats.norm.pdf(0.1 / sd) + 0.1 * stats.norm.cdf(0.1 / sd)
     assert_holds(kc.expectation(sde, "max(A - 4.9, 0)", 1, [5, 0], rtol=0.01), truth, 0.01)
+
+
+@pytest.mark.parametrize("power", [0.01, 0.2, 1])
+def test_a_drift_that_fades_lets_paths_come_back_from_far(power):
+    tau = passage(f"dx = {(1 + power) / 2}/x dt + dW", "x <= 1", 2, 1e-2)
+    try:
+        result = tau.probability()
+    except kc.ConvergenceError as refusal:
+        assert power == 0.01
+        result = refusal.result
+    assert abs(result.value - 2**-power) <= result.error

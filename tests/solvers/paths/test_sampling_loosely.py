@@ -159,3 +159,9 @@ def test_advice_leads_to_an_answer(impatient, observable, rtol, advice, truth):
 def test_steps_resolve_the_layer_in_which_a_drift_holds_the_paths(model, condition):
     result = kc.probability(kc.SDE.parse(model), condition, 10, 1, method="sampling", rtol=0.2)
     assert abs(result.value - math.exp(-1)) <= result.error
+
+
+def test_steps_are_shorter_than_the_way_between_two_walls():
+    sde = kc.SDE.parse("dx = -dt + dW; reflect(x) = [0, 1]")
+    result = kc.expectation(sde, "x", 200, 1, method="sampling", rtol=0.1)
+    assert abs(result.value - (0.5 - 1 / math.expm1(2))) <= result.error

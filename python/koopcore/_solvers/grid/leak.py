@@ -23,6 +23,9 @@ from .scheme import DIFFUSIVITY, JUMP, KILLING, SPEED, Coefficients, Scheme, Ter
 # Binomial means over the outermost layers. Each is about the mass on the face or more, if mass
 # thins outwards, and the wider ones cancel the sawtooth that a coarse grid puts in a tail.
 _FILTERS = np.array([[math.comb(n, k) / 2**n for k in range(7)] for n in range(7)])
+_WAY_POINTS = 33
+# A climb past this leaves no chance, and sums of such stay finite.
+_STEEPEST = 700.0
 
 
 def open_faces(layout: Layout) -> list[Face]:
@@ -165,8 +168,23 @@ def after_escape(span: Span, side: int) -> tuple[float, Floats, float]:
     elsewhere = replace(equation, ends=equation.ends[: line.axis] + equation.ends[line.axis + 1 :])
     share += sum(gap / size for gap, size in map(change, elsewhere.sources))
 
-    way = np.linspace((sum(span.bulk) / 2 + span.box[side]) / 2, span.box[side], 33)
-    climbs = [np.mean(2 * np.divide(*line.motion(way, k))) * (way[-1] - way[0]) for k in samples]
     # With jumps, the caller measures the chance of a return.
-    returning = 0 if equation.jumps_on(line.axis) else np.exp(-max(np.min(climbs), 0))
+    has_jumps = equation.jumps_on(line.axis)
+    returning = 0.0 if has_jumps else max(_return_chance(span, side, k) for k in samples)
     return share, np.array([change(part)[0] for part in equation.observables]), returning
+
+
+def _return_chance(span: Span, side: int, sample: int) -> float:
+    """From a face to halfway back: the share of Feller's scale function that lies past the face."""
+    way = np.linspace((sum(span.bulk) / 2 + span.box[side]) / 2, span.box[side], _WAY_POINTS)
+    places = np.append(way, span.beyond(side)[1:])
+    pushes = 2 * np.divide(*span.line.motion((places[1:] + places[:-1]) / 2, sample))
+    climbs = np.nan_to_num(pushes * np.diff(places), posinf=_STEEPEST).clip(-_STEEPEST, _STEEPEST)
+    inner = _WAY_POINTS - 1
+    # It is no less than under a drift that stays as it is, which serves where the chart ends.
+    steady = np.exp(-max(climbs[:inner].sum(), 0))
+    cells = np.abs(np.diff(places)) * np.exp(-np.cumsum(climbs) + climbs / 2)
+    # Far out the places are geometric, and so are the cells under a power law.
+    ratio = cells[-1] / cells[-2]
+    rest = np.nan_to_num(cells[-1] * ratio / max(1 - ratio, 0), posinf=np.inf)
+    return float(np.fmax(steady, 1 / (1 + cells[:inner].sum() / (cells[inner:].sum() + rest))))

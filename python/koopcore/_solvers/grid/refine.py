@@ -26,7 +26,7 @@ _log = logging.getLogger("koopcore")
 # The order that is trusted. The differences have 7 or 8.
 _ORDER = 5
 _SLOWEST_RATIO = 0.9
-_MOST_WIDENINGS = 16
+_USUAL_MOVES, _MOST_WIDENINGS = 3, 16
 _WIDEST_STEP = 3.0
 _MOST_BOOST = 2.5
 _MOST_OBJECTIONS = 2
@@ -81,17 +81,26 @@ class Box:
         return True
 
     @property
-    def has_two_orders(self) -> bool:
-        """Differences have a lower order at a wall, and across a kink that no noise smooths: one
-        of a variable without noise, or one that the equation itself keeps renewing."""
-        for span in self.layout:
-            line, equation = span.line, span.line.equation
-            has_wall = not span.is_periodic and not (span.is_open(0) and span.is_open(1))
-            lasting = (*equation.coefficients, equation.running)
-            lasting += equation.observables if equation.variance(line.axis) == 0 else ()
-            if has_wall or any(part.has(line.symbol) for part in switches(lasting)):
-                return True
-        return False
+    def moves(self) -> int:
+        return max(map(len, self.history.values()), default=0)
+
+    @property
+    def has_walls(self) -> bool:
+        spans = (span for span in self.layout if not span.is_periodic)
+        return any(not span.is_open(side) for span in spans for side in (0, 1))
+
+    @property
+    def has_lasting_kinks(self) -> bool:
+        """Those that the equation keeps renewing, that no noise smooths, or that run across the
+        axes. Differences have a lower order there, as they have at a wall."""
+        equation = self.layout[0].line.equation
+        variables = set(equation.variables)
+        noisy = [{v} for i, v in enumerate(equation.variables) if equation.variance(i) != 0]
+        at_end = [kink.free_symbols & variables for kink in switches(equation.observables)]
+        renewed = switches((*equation.coefficients, equation.running))
+        return any(own and own not in noisy for own in at_end) or any(
+            kink.free_symbols & variables for kink in renewed
+        )
 
     def balance(self, ripples: Floats | None) -> None:
         """An axis that is rougher than the others is refined faster. None is refined slower."""
@@ -178,9 +187,7 @@ def _refine(
             continue
         tolerance = level.tolerance(settings)
         remainder = _remainder(levels)
-        resolution = np.maximum(
-            _resolution(levels, ratio, is_low_order, box.has_two_orders), remainder
-        )
+        resolution = np.maximum(_resolution(levels, ratio, is_low_order, box), remainder)
         resolution = resolution + level.unresolved
         errors = resolution + level.noise
         unresolved = np.maximum(_GROSS_CHANGE * (np.abs(level.values) + level.scale), settings.atol)
@@ -220,6 +227,10 @@ def _refine(
                 repeats += 1
                 if repeats % 3:
                     continue
+            elif box.moves > _USUAL_MOVES and (resolution < aim / 10).all():
+                # A heavy tail needs many moves, which must not each make the grid finer too.
+                levels, fineness = [], fineness / ratio**2
+                continue
         elif faces and len(levels) > 2 and is_open.any():
             worst = max(faces, key=excess.__getitem__)
             if (sum(level.leaks.values()) > 0.5 * tolerance)[is_open].all():
@@ -263,9 +274,7 @@ def _leaking(level: Level, same_box: list[Level], tolerance: Floats, resolution:
     return faces
 
 
-def _resolution(
-    levels: Sequence[Level], ratio: float, is_low_order: bool, has_two_orders: bool
-) -> Any:
+def _resolution(levels: Sequence[Level], ratio: float, is_low_order: bool, box: Box) -> Any:
     """From the last changes. One alone can be small by chance."""
     drains = np.array([level.drain for level in levels[-3:]])
     if len(levels) < 3 or not (np.abs(np.diff(np.log(drains))) < [1.5, 0.7]).all():
@@ -281,9 +290,11 @@ def _resolution(
         return cautious
     # Three grids cannot show that the changes have begun to fall at the order of the method.
     floor = older[-1] / gain if len(levels) > 3 else 1.5 * np.maximum(last, older[-1])
-    if has_two_orders and len(levels) > 3:
+    if len(levels) > 3 and ((is_kinked := box.has_lasting_kinks) or box.has_walls):
         # Errors of two orders cancel on one grid, and then stay level over two close ones.
-        floor = 1.5 * np.maximum(np.maximum(last, floor), older[0] / gain**2 * (ratio < 1.3))
+        # At a kink they also depend on where it falls in its cell.
+        oldest = older[0] / gain**2 * (is_kinked or len(box.layout) > 1)
+        floor = 1.5 * np.maximum(np.maximum(last, floor), oldest)
     hopeful = np.maximum(last, floor) * np.maximum(1, 2 * rate / (1 - rate))
     is_early = older[-1] > _ASYMPTOTIC_CHANGE * levels[-1].size
     return np.where(is_early, np.maximum(cautious, hopeful), hopeful)

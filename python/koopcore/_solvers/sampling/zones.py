@@ -35,6 +35,8 @@ _STEPS_BEYOND = 3
 _NARROW = 1 / 16
 # A run of the fewest paths on this many steps takes about the default time limit.
 _MOST_STEPS = 2**16
+# The share of the time to cross between two walls that a step may take.
+_CROSSINGS = 0.5
 
 Point = dict[sp.Symbol, Any]
 
@@ -101,7 +103,14 @@ def layer_time(job: Job, cloud: Floats, dt: float, end: float) -> float:
     wall, or about a place where it turns sharply. Longer steps overshoot it, so a bounded
     observable reads the same on all of them. A polynomial does not, and needs no such limit."""
     model, shortest = job.model, math.inf
-    if all(part.is_polynomial() for row in job.quantity.rows for part in row):
+    for i, (low, high) in model.domain.walls.items():
+        # Between two walls every observable is bounded, and the whole range is such a layer.
+        if math.isfinite(width := high - low):
+            speed, noise = _motion(job, cloud, end)[:, i]
+            shortest = min(shortest, _CROSSINGS / (speed / width + noise / width**2))
+    if shortest == math.inf and all(
+        part.is_polynomial() for row in job.quantity.rows for part in row
+    ):
         return shortest
     for i, (symbol, drift) in enumerate(zip(model.variables, model.generator.drift, strict=True)):
         walls = [place for place in model.domain.walls.get(i, ()) if math.isfinite(place)]
