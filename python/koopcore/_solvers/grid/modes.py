@@ -24,7 +24,8 @@ from .axis import Axis
 from .clock import Clock
 from .exits import bounded
 from .explicit import Explicit
-from .layout import TASK, Layout, axes_of, lay_out
+from .first_layout import lay_out
+from .layout import TASK, Layout, axes_of
 from .level import Level
 from .linear import Banded, fits_in_band, restricted
 from .pilot import PATHS, Paths, Pilot

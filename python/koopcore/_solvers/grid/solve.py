@@ -22,8 +22,9 @@ from . import witness
 from .atoms import Atoms
 from .equation import UNBOUNDED
 from .exits import Bounded, bounded
+from .first_layout import lay_out
 from .frame import comoving
-from .layout import Layout, lay_out
+from .layout import Layout
 from .level import Level
 from .longrun import LongRun
 from .pilot import PATHS, Pilot, is_faithful, just_inside
