@@ -18,6 +18,8 @@ from .numeric import evaluate
 _TIMES = np.concatenate([[0.0], np.geomspace(1e-6, 1e6, 20_000)])
 _PROBES = 256
 _ROUNDS = 24
+# Stands for the infinite end of a mark's range, as a multiple of its usual values.
+_FAR_MARK = 1e6
 
 
 def is_chain(model: Model) -> bool:
@@ -108,6 +110,16 @@ def mark_values(jump: Jump, count: int) -> dict[sp.Symbol, Any]:
     """Quantiles of each mark, in an order of its own."""
     random, levels = np.random.default_rng(0), (np.arange(count) + 0.5) / count
     return {m.symbol: m.distribution.ppf(random.permutation(levels)) for m in jump.marks}
+
+
+def extreme_marks(jump: Jump, count: int) -> dict[sp.Symbol, Any]:
+    """With the ends of each range among them: a normal jump can go either way, however unlikely."""
+    marks = mark_values(jump, count)
+    for mark in jump.marks:
+        values = marks[mark.symbol]
+        farthest = _FAR_MARK * np.abs(values).max()
+        values[::3], values[1::3] = np.clip(mark.support, -farthest, farthest)
+    return marks
 
 
 def check_rates_in_time(model: Model, t0: float, span: float) -> None:

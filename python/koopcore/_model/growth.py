@@ -16,7 +16,7 @@ import sympy as sp
 from .._language.equations import TIME
 from .._numerics.arrays import Floats
 from .._runtime.failures import Code, Failure
-from .chains import is_linear, mark_values
+from .chains import extreme_marks, is_linear, mark_values
 from .lift import Lifting
 from .lyapunov import rooted_variables
 from .model import Model
@@ -31,6 +31,9 @@ _SUPERLINEAR = 0.1
 _POWERS = (0, 0, 1, 1, 1.5, 2, 3)
 # A variable with a heavy tail, and one far larger still whose rate it sets.
 _HEAVY_POWERS = (0, 1, 8)
+
+# The share of its place by which a jump that ends on a fence may seem to pass it.
+_ROUNDING = 1e-14
 
 
 class Range(NamedTuple):
@@ -48,9 +51,10 @@ def ranges(model: Model, lowest: Sequence[float], highest: Sequence[float]) -> t
     for i, symbol in enumerate(model.variables):
         drift, variance = generator.drift[i], generator.variance(i)
         low, high = model.domain.walls.get(i, (-np.inf, np.inf))
-        if not any(i in jump.sizes for jump in generator.jumps):
-            low = max(low, _fence(drift, variance, symbol, lowest[i], -np.inf))
-            high = min(high, _fence(drift, variance, symbol, highest[i], np.inf))
+        below = _fence(drift, variance, symbol, lowest[i], -np.inf)
+        above = _fence(drift, variance, symbol, highest[i], np.inf)
+        low = low if _is_jumped(model, i, below, 1) else max(low, below)
+        high = high if _is_jumped(model, i, above, -1) else min(high, above)
         places = np.array([-sizes, sizes])
         signs = np.sign(evaluate(drift, point | {symbol: places}) + 0 * places)
         turns = sizes[1:][(signs[:, 1:] * signs[:, :-1] < 0).any(axis=0)]
@@ -280,6 +284,20 @@ def unbounded_mean(model: Model, observable: sp.Expr, start: tuple[float, ...]) 
             if can_go and (reach > 0).all() and np.isfinite(reach).all() and exponent > tail + 0.1:
                 return Failure(Code.OUTGROWS_TAIL, name=symbol.name)
     return None
+
+
+def _is_jumped(model: Model, i: int, fence: float, inward: int) -> bool:
+    """Whether a jump may pass a fence, as one whose size depends on other variables always may."""
+    symbol, distances = model.variables[i], np.geomspace(1e-6, 1e12, 64)[:, None]
+    for jump in (jump for jump in model.generator.jumps if i in jump.sizes and np.isfinite(fence)):
+        marks = extreme_marks(jump, 48)
+        if not jump.sizes[i].free_symbols <= {symbol, *marks}:
+            return True
+        places = fence + inward * distances * max(abs(fence), 1)
+        landings = places + evaluate(jump.sizes[i], {symbol: places, **marks})
+        if np.any(inward * (landings - fence) < -_ROUNDING * np.abs(places)):
+            return True
+    return False
 
 
 def _fence(

@@ -22,7 +22,7 @@ from .._language.conditions import (
     symbols_of,
 )
 from .._language.equations import TIME
-from .._model.chains import mark_values
+from .._model.chains import extreme_marks
 from .._model.features import Feature
 from .._model.lattice import is_lattice
 from .._model.numeric import evaluate
@@ -35,8 +35,6 @@ from .problem import Problem
 
 _MOST_PAST = 0.34
 _RAYS = 2048
-# Stands for the infinite end of a mark's range, as a multiple of its usual values.
-_FAR_MARK = 1e6
 # Four decades of distance, over which the trend of an integrand is judged.
 _LAST_CELLS = 400
 # A share of the way to a wall that is well above the error of its bisection.
@@ -120,13 +118,7 @@ def _jumps_past(problem: Problem, excess: sp.Expr, before: dict[Any, Floats], ch
     variables = problem.model.variables
     for jump in problem.model.generator.jumps:
         moves = {variables[i]: variables[i] + size for i, size in jump.sizes.items()}
-        marks = mark_values(jump, _RAYS)
-        for mark in jump.marks:
-            # A normal jump can go either way, however unlikely one of them is.
-            values = marks[mark.symbol]
-            farthest = _FAR_MARK * np.abs(values).max()
-            values[::3], values[1::3] = np.clip(mark.support, -farthest, farthest)
-        gain = evaluate(excess.xreplace(moves) - excess, before | marks)
+        gain = evaluate(excess.xreplace(moves) - excess, before | extreme_marks(jump, _RAYS))
         if np.any((gain > 0) & (chosen | ~np.any(chosen))):
             return True
     return False

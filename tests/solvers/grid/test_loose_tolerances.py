@@ -161,3 +161,24 @@ def test_a_drift_that_fades_lets_paths_come_back_from_far(power):
         assert power == 0.01
         result = refusal.result
     assert abs(result.value - 2**-power) <= result.error
+
+
+def test_a_rough_exit_away_from_zero_counts_what_rounding_hides():
+    model = "dx = 0.05*(0.48 - (x - {0})) dt + 0.3*sqrt(x - {0}) dW"
+    plain, moved = (passage(model.format(at), f"x <= {at}", at + 0.5, 1e-3).mean() for at in (0, 1))
+    power, rate = 0.048 / 0.09, 0.1 / 0.09
+
+    def rest(y):
+        upper = special.gamma(power) * special.gammaincc(power, rate * y)
+        return 2 / 0.09 * rate**-power * math.exp(rate * y) * upper
+
+    truth = integrate.quad(rest, 0, 0.5, weight="alg", wvar=(-power, 0))[0]
+    assert_holds(plain, truth, 1e-3)
+    assert_holds(moved, truth, 1e-3)
+
+
+def test_an_average_at_an_early_and_a_late_time():
+    sde, times = kc.SDE.parse("dx = 2.5 dt + dW; dy = x dt"), np.array([0.5, 2])
+    mean, sd = 0.5 - times + 1.25 * times**2, np.sqrt(times**3 / 3)
+    truth = sd * stats.norm.pdf(mean / sd) + mean * stats.norm.cdf(mean / sd)
+    assert_holds(kc.expectation(sde, "max(y + 0.5, 0)", times, [-1, 0], rtol=1e-3), truth, 1e-3)

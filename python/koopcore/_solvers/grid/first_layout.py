@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._model.scales import arguments
+from ..._model.scales import arguments, switches
 from ..._numerics.arrays import Floats
 from .axis import Chart, Cluster
 from .equation import Equation
@@ -45,6 +45,8 @@ def lay_out(
         span = _about_paths(line, cloud[:, axis], starts.extent[:, axis], paths, times[0])
         if equation.places is not None and np.ptp(starts.extent[:, axis]) == 0:
             span = replace(span, sharp_places=(chart.to_y(starts.extent[0, axis]),))
+        if equation.variance(axis) == 0 and not equation.jumps_on(axis) and len(times) > 1:
+            span = _with_early_front(span, paths, times[0])
         spans.append(replace(span, is_steady=is_steady))
     if equation.size > 1 and (found := spots(equation, *_middle(spans), clock[0])):
         spans = [_with_spots(span, found) for span in spans]
@@ -76,7 +78,17 @@ def _with_spots(span: Span, found: list[Spot]) -> Span:
     for place, widths in found:
         if np.isfinite(y := chart.to_y(place[axis])):
             clusters.append(Cluster(y, widths[axis] / chart.to_x(y)[1], 1.5 * FEATURE))
-    return replace(span, spots=tuple(clusters), hot=tuple(found))
+    return replace(span, spots=(*span.spots, *clusters), hot=tuple(found))
+
+
+def _with_early_front(span: Span, paths: Paths, first: float) -> Span:
+    """Without noise of its own, a variable's law is far thinner at the first time than later."""
+    early = paths.points[np.searchsorted(paths.times, first).clip(1, len(paths.times) - 1)]
+    low, high = span.line.chart.to_y(np.nanquantile(early[:, span.line.axis], [0.16, 0.84]))
+    is_kinked = any(part.has(span.line.symbol) for part in switches(span.line.equation.observables))
+    if not (is_kinked and high > low):
+        return span
+    return replace(span, spots=(Cluster((low + high) / 2, high - low, 2 * FEATURE),))
 
 
 def _is_sharp(equation: Equation) -> bool:

@@ -19,6 +19,7 @@ from ..._problem.problem import Problem
 from ..._problem.readouts import TaylorCoefficients
 from ..._problem.settings import Settings
 from ..base import Answer
+from .layout import TASK
 from .solve import solve
 
 _PLAIN = {Feature.NOISE, Feature.DERIVATIVES}
@@ -43,10 +44,13 @@ def by_recursion(
         return None
     weights = _weights(drifts, diffusivities)[orders]
     powers = [list(problem.observables)]
+
+    def applied(f: sp.Expr) -> sp.Expr:
+        settings.check(TASK)
+        return (drift * f.diff(x) + diffusivity * f.diff(x, 2)).expand()
+
     for _ in range(max(orders) // 2):
-        powers.append(
-            [(drift * f.diff(x) + diffusivity * f.diff(x, 2)).expand() for f in powers[-1]]
-        )
+        powers.append([applied(f) for f in powers[-1]])
     # Each row is scaled by its largest weight, so that one atol suits them all.
     scales = np.abs(weights).max(axis=(0, 2)).clip(min=1)
     rows = [sp.Rational(scale) * f for scale, own in zip(scales, powers, strict=True) for f in own]

@@ -147,6 +147,22 @@ class Span:
             else _GRADING
         )
 
+    def unresolved_at_exits(self, fineness: float) -> float:
+        """The share of the answer that lies nearer to an exit than rounding lets nodes come.
+
+        Where the noise dies on it, the solution goes as a power of the distance, which Feller's
+        scale function gives. Only at zero can nodes follow a small power all the way.
+        """
+        share = 0.0
+        for side, end in enumerate(self.ends):
+            if end.wall is Wall.EXIT and end.is_rough and end.place != 0:
+                first, second = self.axis(fineness).y[[-side, 1 - 3 * side]]
+                drift, variance = self.line.motion(np.array([second]))
+                power = 1 - 2 * (second - first) * drift[0] / variance[0]
+                if 0 < power < 1:
+                    share += abs((second - first) / np.ptp(self.bulk)) ** power
+        return share
+
     def _wall_layer(self, side: int) -> list[Cluster]:
         """Within it, the noise outweighs the drift."""
         depths = (self.box[1] - self.box[0]) * np.geomspace(1e-18, 0.5, 120)

@@ -203,7 +203,10 @@ def _in_region(
         def measure(layout: Layout, fineness: float, before: Level | None, count: int) -> Level:
             split = atoms.unresolved(layout, fineness) if atoms else 0.0
             level = run.measure(layout, fineness, before, count)
-            return replace(level, unresolved=split * level.scale) if atoms else level
+            level.unresolved = split * level.scale if atoms else 0.0
+            if share := sum(span.unresolved_at_exits(fineness) for span in layout):
+                level.unresolved += share * level.size
+            return level
 
         return refine(measure, Box(layout, box is not None), settings, is_confirmed, is_low_order)
 
