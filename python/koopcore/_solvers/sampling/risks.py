@@ -38,6 +38,8 @@ class Order(NamedTuple):
 SECOND = Order(4, 1 / 3, 2 / 3)
 FIRST = Order(2, 0.8, 0.8)
 ROUGH = Order(2, 1, 1.5)
+# A longer run of a jump that the whole sample missed has a chance below 1e-60.
+_JUMPS_IN_A_ROW = 16
 
 
 def order_of(job: Job) -> Order:
@@ -152,6 +154,12 @@ def _is_stepwise(row: Row) -> bool:
     return all(part.xreplace(names).free_symbols <= set(names.values()) for part in row)
 
 
+def _is_a_bump(expr: sp.Expr) -> bool:
+    """Whether it has a Gaussian factor, which can be next to zero until several jumps."""
+    exponents = (call.args[0] for call in expr.atoms(sp.exp) if call.free_symbols)
+    return any(own.is_polynomial() and sp.total_degree(own) > 1 for own in exponents)
+
+
 class _Places:
     """Where the pilot went, and where one rare event might have taken it."""
 
@@ -205,7 +213,7 @@ class _Places:
             if expr.free_symbols.isdisjoint(variables[i] for i in jump.sizes):
                 continue
             marks = {m.symbol: np.float64(m.moment(2)) ** 0.5 for m in jump.marks}
-            yield self._here | {
-                variables[i]: self._cloud[:, i] + evaluate(size, self._here | marks)
-                for i, size in jump.sizes.items()
-            }
+            there = self._here
+            for _ in range(_JUMPS_IN_A_ROW if _is_a_bump(expr) else 1):
+                moves = {variables[i]: evaluate(h, there | marks) for i, h in jump.sizes.items()}
+                yield (there := there | {x: there[x] + move for x, move in moves.items()})
