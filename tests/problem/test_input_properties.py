@@ -27,7 +27,8 @@ def assert_mean_cosine(law, exact, **options):
 @few
 @given(st.floats(1.5, 3))
 def test_the_error_covers_a_power_tail(power):
-    exact = float((mpmath.polylog(power, mpmath.expj(1)) / mpmath.zeta(power)).real)
+    with mpmath.workdps(50):  # the polylogarithm cancels near a whole order
+        exact = float((mpmath.polylog(power, mpmath.expj(1)) / mpmath.zeta(power)).real)
     assert_mean_cosine(stats.zipf(power), exact, atol=1e-2)
 
 

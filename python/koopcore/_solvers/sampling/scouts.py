@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._numerics.arrays import Floats
+from ..._problem.laws import Law
 from ..._problem.readouts import Laws
 from ..paths.quantity import Layout
 from .job import PILOT, Job
@@ -33,6 +34,8 @@ _BRIEF = 1 / 16
 _FORCINGS = ((1, 2.0, 1.0), (1, 12.0, 1.0), (4, 12.0, 1.0), (1, 3.0, 6.0), (1, 3.0, 30.0))
 _FORCED_PATHS = 64
 _FAR_STARTS = 256
+# The weight at which a whole rule ends, and about how many nodes it has for each decade of weight.
+_LIGHTEST_START, _PER_DECADE = 1e-40, 16
 # More noises, jumps or random starts than this share their groups, which bounds the cost.
 _MOST_KINDS = 6
 # A scout may take this many times the jumps of an ordinary path, and some more.
@@ -195,7 +198,7 @@ class Scouts:
         start = self._job.start
         for i, law in enumerate(start.laws if isinstance(start, Laws) else ()):
             if law.is_random:
-                nodes, [weights] = law.fine_rule(False)
+                nodes, weights = _with_whole_tails(law)
                 chosen = np.linspace(0, len(nodes) - 1, _FAR_STARTS).round().astype(int)
                 states = self._plain(_FAR_STARTS)
                 states[:, i] = nodes[chosen]
@@ -222,6 +225,22 @@ class Scouts:
         sizes = repeats * np.array([len(plans[k]) for k in chosen])
         groups, shares = np.repeat(chosen, sizes), np.repeat(1 / sizes, sizes)
         return _Found(groups, shares, values, ratios, found[..., -1] <= 0)
+
+
+def _with_whole_tails(law: Law) -> tuple[Floats, Floats]:
+    """A rule ends early where SciPy's quantiles lose their digits. Its tail then goes on as the
+    power law of its last decade of weight, so that a heavy one is seen to have no end."""
+    nodes, [weights] = law.fine_rule(False)
+    for _ in range(0 if getattr(law, "is_discrete", True) else 2):
+        if _DEEPEST < weights[-1] < weights.max() / 10:
+            earlier = np.flatnonzero(weights > 10 * weights[-1]).max(initial=0)
+            gain = (nodes[-1] - law.centre) / (nodes[earlier] - law.centre)
+            fall = weights[-1] / weights[earlier]
+            steps = np.arange(1, math.log(_LIGHTEST_START / weights[-1], fall), 1 / _PER_DECADE)
+            nodes = np.append(nodes, law.centre + (nodes[-1] - law.centre) * gain**steps)
+            weights = np.append(weights, weights[-1] * fall**steps)
+        nodes, weights = nodes[::-1], weights[::-1]
+    return nodes, weights
 
 
 def _kinds(places: range) -> list[list[int]]:
