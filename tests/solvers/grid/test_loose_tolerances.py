@@ -182,3 +182,34 @@ def test_an_average_at_an_early_and_a_late_time():
     mean, sd = 0.5 - times + 1.25 * times**2, np.sqrt(times**3 / 3)
     truth = sd * stats.norm.pdf(mean / sd) + mean * stats.norm.cdf(mean / sd)
     assert_holds(kc.expectation(sde, "max(y + 0.5, 0)", times, [-1, 0], rtol=1e-3), truth, 1e-3)
+
+
+@LOOSE
+def test_the_rounding_of_long_steps_is_counted(rtol):
+    growth = kc.SDE.parse("dx = 0.05*x dt + dW")
+    mean = kc.moments(growth, 5, {"x": stats.norm(4, 0.5)}, method="grid", rtol=rtol).mean
+    assert abs(mean.value[0] - 4 * math.exp(0.25)) <= mean.error[0] < 1e-5
+
+
+@LOOSE
+def test_a_lull_in_the_ripples_of_a_density_with_jumps_is_not_convergence(rtol):
+    halving = kc.SDE.parse("dx = 0.002*x dt + 0.3*x dW - 0.5*x dN; rate(dN) = 3")
+    places, jumps = np.array([10.1, 6.0]), np.arange(60)[:, None]
+    medians = 10 * math.exp(0.002 - 0.045) * 0.5**jumps
+    truth = (stats.poisson.pmf(jumps, 3) * stats.lognorm.pdf(places, 0.3, scale=medians)).sum(0)
+    found = kc.density(halving, 1, [10], rtol=rtol).pdf(places)
+    assert np.all(np.abs(found.value - truth) <= found.error)
+
+
+def test_the_rounding_of_steep_eigenfunctions_is_counted():
+    # The exit lies 14 deviations out, so the modes are the even ones of a free process.
+    well = kc.SDE.parse("dx = -20*x dt + 0.5 dW; reflect(x) = [0, 1.4]")
+    found = kc.spectrum(well, 12, until="x >= 1.1", rtol=1e-7)
+    assert np.all(np.abs(found.values[:4] + 40 * np.arange(4)) <= found.errors[:4] + 1e-20)
+
+
+def test_the_sampler_does_not_arrive_where_geometric_noise_never_does():
+    model = kc.SDE.parse("dx = 2*x dW")
+    with pytest.raises(kc.ConvergenceError) as refusal:
+        kc.first_passage(model, "x <= 0", 0.5, method=kc.Sampling(1), rtol=0.1, time_limit=1).mean()
+    assert refusal.value.result is None or refusal.value.result.error == np.inf

@@ -97,3 +97,16 @@ def test_what_is_certain_has_no_deviation():
     found = kc.moments(kc.SDE.parse("S + I -> 2 I @ S*I; I -> R @ I"), np.inf, [1, 1, 0])
     assert found.mean.value == pytest.approx([0.5, 0, 1.5])
     assert found.std.value == pytest.approx([0.5, 0, 0.5])
+
+
+def test_a_slight_chance_of_escape_makes_the_mean_time_infinite_at_any_tolerance():
+    # X only grows, so Y is in the end made faster than it can be removed.
+    queue = kc.SDE.parse("0 -> X @ 25/(1 + (X/2)^2); X -> X + Y @ 0.3*X; Y -> 0 @ 6*min(Y, 1)")
+    tau = kc.first_passage(queue, "Y <= 0", {"X": 1, "Y": 1}, rtol=0.01, atol=1e-3)
+    assert tau.mean().value == np.inf
+
+
+def test_a_count_that_grows_on_the_side_leaves_the_mean_time_finite():
+    model = kc.SDE.parse("0 -> X @ 1; Y -> 0 @ 0.01*Y")
+    mean = kc.first_passage(model, "Y <= 0", {"X": 0, "Y": 3}, rtol=0.01).mean()
+    assert abs(mean.value - 100 * (1 + 1 / 2 + 1 / 3)) <= mean.error < 2

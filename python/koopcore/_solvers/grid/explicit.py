@@ -36,6 +36,9 @@ _SYMBOLS = {
     JUMP: 1.1 * (_WAVES[:, REACH + 1] - 1),
 }
 _DIGITS = 25
+# The rounding of a series is counted in proportion to the state, but it lies where the large terms
+# do. Up to this size of term over sum, it stays below the truncation that is spread over all nodes.
+_MOST_CANCELLATION = 1e4
 
 #: The times in consecutive parts, so that the states at all of them are never held at once.
 Batches = Sequence[slice]
@@ -65,7 +68,8 @@ class Explicit:
         self._times = np.array(times)
         # The rounding of every step adds up, and a step takes at least some fifty products.
         steps = 1 + times[-1] * total_rate(coefficients, diffusion=0).max() / 50
-        self._cancellation = float(np.clip(0.01 * settings.rtol / EPSILON / steps / gain, 30, 1e7))
+        affordable = 0.01 * settings.rtol / EPSILON / steps / gain
+        self._cancellation = float(np.clip(affordable, 30, _MOST_CANCELLATION))
         self._ellipse, products = _enclose(coefficients, self._times, self._cancellation)
         if not np.isfinite(self._ellipse).all():
             raise Refusal(Code.OVERFLOW)

@@ -173,12 +173,13 @@ class _Spectrum:
         wanted = min(self._count + _SPARE_VALUES, int(scheme.live.sum()) - 2)
         settings.check(TASK, 8 * scheme.size * (100 + 6 * wanted))
         start = np.random.default_rng(0).normal(size=scheme.size) * scheme.live
-        if (
+        is_inverted = (
             len(scheme.axes) == 1
             and scheme.axes[0].walls is not None
             and not scheme.equation.jumps
             and fits_in_band(scheme, settings)
-        ):
+        )
+        if is_inverted:
             # The eigenvalues are real, so the slowest are the nearest to zero.
             shift = self._rate / 4
             factors = Banded(scheme, restricted(matrix, scheme.live, -1.0, shift), settings)
@@ -198,7 +199,7 @@ class _Spectrum:
             matrix.shape, lambda v: product(v * scheme.live), dtype=float
         )
         try:
-            _, vectors = sparse_linalg.eigs(
+            transformed, vectors = sparse_linalg.eigs(
                 operator,
                 wanted,
                 v0=product(start),
@@ -218,6 +219,10 @@ class _Spectrum:
         rounding = 10 * accuracy * self._rate + 4 * EPSILON * (
             sizes * np.abs(vectors) * weights
         ) @ total_rate(coefficients) / (sizes**2).sum(axis=1)
+        if is_inverted:
+            # Vectors that are huge where paths are rare amplify rounding, and differently in the
+            # two ways to the same eigenvalue.
+            rounding += 4 * np.abs(values[:, None] - (shift - 1 / transformed)).min(axis=1)
         return values, vectors, rounding
 
 

@@ -189,6 +189,8 @@ def _in_region(
     is_low_order = (
         has_atoms
         or equation.gap is not None
+        # The mass that lands between nodes leaves ripples in a density, as erratic as a kink's.
+        or (bool(equation.jumps) and equation.places is not None)
         or is_oblique((*equation.coefficients, *equation.sources), equation.variables)
     )
 

@@ -25,6 +25,8 @@ _FIRST_STATES = 1500
 # By this size, probability that still leaves at will is not going to stop.
 _PATIENCE = 300_000
 _BEYOND = 4.0
+# A leak that shrinks less than this as the graph doubles may have a limit above zero.
+_FALL = 0.9
 
 
 def truncations(network: Network, start: Start, first: int) -> Iterator[tuple[Truncation, Limit]]:
@@ -63,7 +65,8 @@ def solve(network: Network, start: Start) -> Column:
         scale = np.abs(values) if problem.places is not None else sizes + np.abs(paid)
         rounding = EPSILON * (64 + 4 * graph.size) * scale
         tolerance = rows.tolerance(values, sizes)
-        if (truncation <= 0.5 * tolerance).all() and wells.are_seen(graph, limit):
+        is_open = problem.has_orders and escape.is_undecided(graph, limit)
+        if (truncation <= 0.5 * tolerance).all() and not is_open and wells.are_seen(graph, limit):
             break
         if found := escape.settled(graph, limit, values, rounding, tolerance):
             values, truncation = found
@@ -168,17 +171,30 @@ class _Escape:
     def __init__(self, network: Network, rows: Rows) -> None:
         self._network, self._rows = network, rows
         self._values: list[Floats] = []
+        self._leaks: list[float] = []
 
-    def settled(
-        self, graph: Truncation, limit: Limit, values: Floats, rounding: Floats, tolerance: Floats
-    ) -> tuple[Floats, Floats] | None:
+    def _ray(self, graph: Truncation, limit: Limit) -> Floats | None:
         network = self._network
         if not len(graph.frontier) or network.model.generator.killing != 0:
             return None
         flux = graph.flux(
             limit.occupancy + limit.uncertainty / np.where(graph.out > 0, graph.out, 1)
         )
-        ray = farfield.escape_ray(network, graph.frontier[flux.argmax()], network.is_free)
+        return farfield.escape_ray(network, graph.frontier[flux.argmax()], network.is_free)
+
+    def is_undecided(self, graph: Truncation, limit: Limit) -> bool:
+        """Whether what leaks may be gone for good. However little that is, it makes a mean time
+        infinite, so no tolerance covers it: the leak must be seen to fall as the graph grows."""
+        self._leaks.append(limit.leak)
+        recent = np.array(self._leaks[-3:])
+        is_falling = len(recent) == 3 and (recent[1:] <= _FALL * recent[:-1]).all()
+        is_small = limit.leak <= EPSILON * graph.size
+        return not (is_falling or is_small) and self._ray(graph, limit) is not None
+
+    def settled(
+        self, graph: Truncation, limit: Limit, values: Floats, rounding: Floats, tolerance: Floats
+    ) -> tuple[Floats, Floats] | None:
+        network, ray = self._network, self._ray(graph, limit)
         if ray is None:
             self._values.clear()
             return None
