@@ -234,3 +234,10 @@ def test_a_neuron_at_rest_fires_at_an_input_that_just_reaches_its_threshold():
     model = "dv = -v dt + dN; rate(dN) = 1"
     assert_holds(passage(model, "v >= 1", 0).mean(), 1)
     assert passage(model, "v > 1", 0, rtol=0.05).mean().value > 1.8
+
+
+def test_the_part_of_a_start_that_is_past_the_wall_leaves_where_it_is():
+    start = stats.boltzmann(0.7, 6, loc=0.3)
+    model = "dx = 2.5 dt + 0.3 dW - J dN; rate(dN) = 0.5; J ~ exponential(0.3)"
+    found = passage(model, "x > 3", {"x": start}, rtol=0.1).cdf(1, through="x > 3.37")
+    assert abs(found.value - start.sf(3.37)) <= found.error < 0.01

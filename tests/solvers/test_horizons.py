@@ -159,6 +159,6 @@ def test_four_variables_are_too_many():
 def test_beyond_three_variables_the_advice_can_be_followed():
     ring = kc.models.oscillator_ring(2)
     with pytest.raises(kc.ConvergenceError, match="would take about") as caught:
-        kc.element(ring, "x_1^2", "1", 5.0, rtol=1e-4, time_limit=2)
+        kc.element(ring, "x_1^2", "1", 5.0, rtol=1e-5, time_limit=6)
     rtol = float(str(caught.value).split("rtol = ")[1].split(";")[0])
     assert kc.element(ring, "x_1^2", "1", 5.0, rtol=rtol, **PATIENT).method == "sampling"

@@ -103,6 +103,6 @@ def slowest_approach(model: Model, until: Condition, place: Place) -> float:
             timing = 2 - np.log2(variance[1] / variance[0])
         if abs(balance) > _CLOSE**0.5 and timing > _CLOSE**0.5:
             slowest = np.fmin(slowest, abs(1 - balance) / timing)
-        elif abs(balance) < _CLOSE**-0.5 and timing <= _CLOSE**0.5:
+        elif balance > -(_CLOSE**-0.5) and timing <= _CLOSE**0.5:
             slowest = 0.0  # geometric noise never arrives, but long steps and underflow do
     return float(slowest)

@@ -36,6 +36,8 @@ _NEARLY_MET = 0.004
 _NUDGE = 1e-11
 # A step that is on a moving wall at both of these times moves with it.
 _SOME_TIMES = np.array([0.0, 0.0437])
+# Over six powers of ten in the distance, these lie about 1% apart.
+_SAMPLES_PAST_WALL = 1024
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,10 @@ def bounded(
         for axis in squares:
             centre = inside[axis][groups == group][0]
             part = _walled(part, axis, squares[axis], places[axis], centre, payoff, last)
-        yield replace(part, equation=_paid_on_walls(part.equation, part.starts))
+        part = replace(part, equation=_paid_on_walls(part.equation, part.starts))
+        if not _pays_alike_past_walls(part.equation, part.starts):
+            raise Refusal(Code.LAW_PAST_EXIT)
+        yield part
 
 
 def _moving_wall(piece: Condition, variable: sp.Symbol) -> tuple[int, sp.Expr] | None:
@@ -224,7 +229,7 @@ def _pinned(
     ends = [
         End(place) if math.isinf(place)
         else replace(end, place=place) if end.wall is Wall.REFLECTING
-        else End(place, Wall.EXIT, payoff=payoff)
+        else End(place, Wall.EXIT, payoff=payoff, payoff_beyond=payoff)
         for place, end in zip(places, equation.ends[axis], strict=True)
     ]  # fmt: skip
     equation = replace(
@@ -277,6 +282,21 @@ def _paid_on_walls(equation: Equation, starts: Starts) -> Equation:
             changed[side] = replace(end, payoff=end.payoff.xreplace(steps))
         ends.append((changed[0], changed[1]))
     return replace(equation, ends=tuple(ends))
+
+
+def _pays_alike_past_walls(equation: Equation, starts: Starts) -> bool:
+    """The part of a start's law that lies past a wall is paid as if it were on the wall."""
+    for axis, side in product(range(equation.size), (0, 1)):
+        end, farthest = equation.ends[axis][side], starts.extent[side, axis]
+        is_past = starts.points is None and (2 * side - 1) * (farthest - end.place) > 0
+        if not is_past or end.wall is not Wall.EXIT:
+            continue
+        points = starts.draw(_SAMPLES_PAST_WALL).T
+        points[axis] = end.place + (farthest - end.place) * np.geomspace(1e-6, 1, points.shape[1])
+        on, past = (equation.sample(f, points) for f in (end.payoff, end.payoff_beyond))
+        if np.any(on != past):
+            return False
+    return True
 
 
 def _on_curved_exit(payoff: sp.Expr, exits: Sequence[Condition]) -> sp.Expr:
