@@ -61,8 +61,7 @@ def with_galerkin(
     if not found.failure and _is_met(found, settings):
         return found
     grid = on_grids(settings)
-    is_short = grid.failure is not None and grid.failure.code in _SHORT_OF_DIGITS
-    is_closer = is_short and np.max(found.errors) < np.max(grid.errors)
+    is_closer = _ran_short(grid) and np.max(found.errors) < np.max(grid.errors)
     return replace(found, failure=grid.failure) if is_closer else grid
 
 
@@ -80,9 +79,12 @@ def roughly(settings: Settings) -> Settings:
     )
 
 
+def _ran_short(grid: Refined) -> bool:
+    return grid.failure is not None and grid.failure.code in _SHORT_OF_DIGITS
+
+
 def _lacks_only_digits(grid: Refined) -> bool:
-    is_short = grid.failure is None or grid.failure.code in _SHORT_OF_DIGITS
-    return is_short and bool(np.isfinite(grid.errors).all())
+    return (grid.failure is None or _ran_short(grid)) and bool(np.isfinite(grid.errors).all())
 
 
 def _sharpened(

@@ -160,10 +160,8 @@ def _walled(
     for side, place in enumerate(nearest):
         if not math.isfinite(place):
             continue
-        depth, is_strict = (
-            (1 - 2 * side) * (place - ends[side].place),
-            _is_strict(own, variable, place),
-        )
+        depth = (1 - 2 * side) * (place - ends[side].place)
+        is_strict = _is_strict(own, variable, place)
         # A strict wall that lies on a reflecting one is never passed.
         if depth > 0 or (depth == 0 and not is_strict):
             ends[side] = End(

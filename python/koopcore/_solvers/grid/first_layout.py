@@ -24,6 +24,8 @@ _SAMPLES = 7
 _MOST_EQUILIBRIA = 24
 # In cores of two deviations: where a peak has fallen below any tolerance.
 _ZONE_REACH = 4
+# The quantiles of a normal law at one deviation. Unlike a variance, they ignore stray paths.
+_ONE_SIGMA = (0.16, 0.84)
 
 
 def lay_out(
@@ -84,7 +86,7 @@ def _with_spots(span: Span, found: list[Spot]) -> Span:
 def _with_early_front(span: Span, paths: Paths, first: float) -> Span:
     """Without noise of its own, a variable's law is far thinner at the first time than later."""
     early = paths.points[np.searchsorted(paths.times, first).clip(1, len(paths.times) - 1)]
-    low, high = span.line.chart.to_y(np.nanquantile(early[:, span.line.axis], [0.16, 0.84]))
+    low, high = span.line.chart.to_y(np.nanquantile(early[:, span.line.axis], _ONE_SIGMA))
     is_kinked = any(part.has(span.line.symbol) for part in switches(span.line.equation.observables))
     if not (is_kinked and high > low):
         return span

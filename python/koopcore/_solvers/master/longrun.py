@@ -26,7 +26,7 @@ _FIRST_STATES = 1500
 _PATIENCE = 300_000
 _BEYOND = 4.0
 # A leak that shrinks less than this as the graph doubles may have a limit above zero.
-_FALL = 0.9
+_SLOWEST_LEAK_RATIO = 0.9
 
 
 def truncations(network: Network, start: Start, first: int) -> Iterator[tuple[Truncation, Limit]]:
@@ -65,8 +65,9 @@ def solve(network: Network, start: Start) -> Column:
         scale = np.abs(values) if problem.places is not None else sizes + np.abs(paid)
         rounding = EPSILON * (64 + 4 * graph.size) * scale
         tolerance = rows.tolerance(values, sizes)
-        is_open = problem.has_orders and escape.is_undecided(graph, limit)
-        if (truncation <= 0.5 * tolerance).all() and not is_open and wells.are_seen(graph, limit):
+        may_escape = problem.has_orders and escape.is_undecided(graph, limit)
+        is_accurate = (truncation <= 0.5 * tolerance).all()
+        if is_accurate and not may_escape and wells.are_seen(graph, limit):
             break
         if found := escape.settled(graph, limit, values, rounding, tolerance):
             values, truncation = found
@@ -187,7 +188,7 @@ class _Escape:
         infinite, so no tolerance covers it: the leak must be seen to fall as the graph grows."""
         self._leaks.append(limit.leak)
         recent = np.array(self._leaks[-3:])
-        is_falling = len(recent) == 3 and (recent[1:] <= _FALL * recent[:-1]).all()
+        is_falling = len(recent) == 3 and (recent[1:] <= _SLOWEST_LEAK_RATIO * recent[:-1]).all()
         is_small = limit.leak <= EPSILON * graph.size
         return not (is_falling or is_small) and self._ray(graph, limit) is not None
 

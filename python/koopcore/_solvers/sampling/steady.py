@@ -45,6 +45,8 @@ _MOST_ADDED = 8
 _DISTANCES = np.geomspace(1e-6, 1e6, 2401)
 # Groups agree if they differ by this share of the largest size that the quantity has had.
 _SETTLED = 1e-9
+# How far one group's mean may lie from the others' by chance. More comparisons add to it.
+_STANDARD_ERRORS = 3
 
 
 def steady(job: Job) -> Outcome:
@@ -117,7 +119,7 @@ def _agree(values: Floats, rounding: Floats) -> bool:
     """`values` is [group][path][quantity]. Both their means and their spreads must agree."""
     for part in (values, np.abs(values - values.mean(axis=(0, 1)))):
         means, noise = part.mean(axis=1), np.sqrt(part.var(axis=1).mean(axis=0) / _GROUP)
-        allowed = (3 + math.log10(means.size) / 2) * noise + rounding
+        allowed = (_STANDARD_ERRORS + math.log10(means.size) / 2) * noise + rounding
         if (np.abs(means - means.mean(axis=0)) > allowed).any():
             return False
     return True
